@@ -1,0 +1,1 @@
+"""Real-time braking advice for railway humps."""

@@ -1,0 +1,1 @@
+"""Events in, messages out. No I/O and no clock."""

@@ -1,0 +1,87 @@
+"""How the daemon, the simulator and the tools connect to a broker."""
+
+import asyncio
+import math
+import socket
+import ssl
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from urllib.parse import unquote, urlsplit
+
+import aiomqtt
+
+from humpctl.errors import InputError
+from humpctl.messages.base import Message
+from humpctl.messages.outputs import Status
+from humpctl.messages.topics import Topics, encode
+
+QOS = 1
+_KEEPALIVE_S = 2  # a frozen broker is noticed after twice this
+_TIMEOUT_S = 5.0
+_DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_PENDING_PUBLISHES_UNREMARKED = 10_000
+
+
+@dataclass(frozen=True)
+class BrokerAddress:
+    host: str
+    port: int
+    tls: bool = False
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+
+    @classmethod
+    def parse(cls, url: str) -> "BrokerAddress":
+        # The URL is not quoted back, since it may hold a password.
+        wrong = InputError("the broker must be given as mqtt://HOST:PORT or mqtts://[USER:PASSWORD@]HOST:PORT")
+        try:
+            parts = urlsplit(url.strip())
+            port = parts.port
+        except ValueError:
+            raise wrong from None
+        if parts.scheme not in _DEFAULT_PORTS or not parts.hostname or port == 0 or parts.path.strip("/"):
+            raise wrong
+        return cls(
+            host=parts.hostname,
+            port=port or _DEFAULT_PORTS[parts.scheme],
+            tls=parts.scheme == "mqtts",
+            username=unquote(parts.username) if parts.username else None,
+            password=unquote(parts.password) if parts.password else None,
+        )
+
+    def __str__(self) -> str:
+        """The URL without credentials."""
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+
+def new_client(address: BrokerAddress, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
+    """A client for one connection. A reused one would deliver stale publishes after reconnecting."""
+    client = aiomqtt.Client(
+        address.host,
+        address.port,
+        username=address.username,
+        password=address.password,
+        tls_context=ssl.create_default_context() if address.tls else None,
+        will=will,
+        keepalive=_KEEPALIVE_S,
+        timeout=_TIMEOUT_S,
+        # Nagle's algorithm with delayed acknowledgements adds about 40 ms to each small message.
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
+    client.pending_calls_threshold = _PENDING_PUBLISHES_UNREMARKED
+    return client
+
+
+async def subscribe(client: aiomqtt.Client, filters: Iterable[str]) -> None:
+    async with asyncio.timeout(_TIMEOUT_S):
+        await client.subscribe([(topic, QOS) for topic in filters], timeout=math.inf)
+
+
+async def publish(client: aiomqtt.Client, topics: Topics, message: Message) -> None:
+    """Returns once the broker has the message. Only `status` is retained."""
+    # On Python 3.11 aiomqtt's own timeout can swallow a cancellation and hang the shutdown.
+    async with asyncio.timeout(_TIMEOUT_S):
+        await client.publish(
+            topics.topic(message), encode(message), QOS, retain=isinstance(message, Status), timeout=math.inf
+        )

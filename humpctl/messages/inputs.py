@@ -1,0 +1,90 @@
+"""What the yard tells the daemon."""
+
+from typing import Literal, Self
+
+from pydantic import Field, StrictBool, field_validator, model_validator
+
+from humpctl.messages.base import Message
+from humpctl.yard.wagons import Cut, Label
+
+MOST_WAGONS_IN_TRAIN = 1000
+
+
+class Input(Message):
+    source: Label | None = None
+    seq: int | None = None
+
+
+class TrainList(Input):
+    """Cuts in humping order. The same id again corrects the list."""
+
+    TOPIC = "train"
+
+    train_id: Label
+    cuts: tuple[Cut, ...]
+
+    @field_validator("cuts")
+    @classmethod
+    def _train_sized(cls, cuts: tuple[Cut, ...]) -> tuple[Cut, ...]:
+        wagons = sum(len(cut.wagons) for cut in cuts)
+        if not 1 <= wagons <= MOST_WAGONS_IN_TRAIN:
+            raise ValueError(f"a train has 1 to {MOST_WAGONS_IN_TRAIN} wagons, not {wagons}")
+        return cuts
+
+
+class Humping(Input):
+    TOPIC = "humping"
+
+    train_id: Label
+    state: Literal["pushing", "paused", "finished"]
+    speed_mps: float = Field(default=0.0, ge=0, le=5, strict=True)
+
+    @model_validator(mode="after")
+    def _pushing_has_speed(self) -> Self:
+        if self.state == "pushing" and "speed_mps" not in self.model_fields_set:
+            raise ValueError("speed_mps: required while pushing")
+        return self
+
+
+class SectionState(Input):
+    TOPIC = "section"
+    KEY = "section"
+
+    section: str
+    occupied: StrictBool
+
+
+class TrackState(Input):
+    TOPIC = "track"
+    KEY = "track"
+
+    track: str
+    free_length_m: float = Field(ge=0, le=5000, strict=True)
+    """From the park retarder's exit to the first standing wagon."""
+    closed: StrictBool | None = None
+    """Left out, the track stays as it was."""
+
+
+class Weather(Input):
+    TOPIC = "weather"
+
+    temperature_c: float = Field(ge=-70, le=60, strict=True)
+    wind_mps: float = Field(ge=0, le=50, strict=True)
+    wind_from_deg: float = Field(ge=0, le=360, strict=True)
+
+
+class RetarderPower(Input):
+    TOPIC = "retarder"
+    KEY = "position"
+
+    position: str
+    power_fraction: float = Field(ge=0, le=1, strict=True)
+
+
+class Clock(Input):
+    """Time has passed."""
+
+    TOPIC = "clock"
+
+
+INPUTS = (TrainList, Humping, SectionState, TrackState, Weather, RetarderPower, Clock)

@@ -1,0 +1,100 @@
+"""What the daemon tells the yard."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from humpctl.messages.base import Message, Timestamp
+
+Braking = Literal["none", "partial", "full"]
+Quality = Literal["normal", "degraded", "fallback"]
+Stage = Literal["planned", "entry"]
+Severity = Literal["warning", "critical"]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Risks(_Part):
+    """What the model expects if the advice is followed. All but the first and last are probabilities."""
+
+    misrouted_wagons: float
+    entry_overspeed: float
+    coupling_overspeed: float
+    coupling_severe: float
+    stall: float
+    window_m: float
+
+
+class Advice(Message):
+    TOPIC = "advice"
+    KEY = "position"
+
+    train_id: str
+    cut: int
+    position: str
+    track: str
+    """Where the cut is really going."""
+    stage: Stage
+    exit_speed_mps: float
+    min_mps: float
+    max_mps: float
+    braking: Braking
+    quality: Quality
+    reason: str
+    valid_until: Timestamp
+    risks: Risks
+
+
+class PlannedCut(_Part):
+    cut: int
+    track: str
+    wagons: int
+    positions: tuple[str, ...]
+    mode: tuple[float, ...]
+    """The exit speed in m/s at each of `positions`."""
+    domain_exists: bool
+    risks: Risks
+
+
+class Plan(Message):
+    TOPIC = "plan"
+
+    train_id: str
+    humping_speed_mps: float
+    risk: float
+    """Wagons expected on a wrong track, over the whole plan."""
+    cuts: tuple[PlannedCut, ...]
+
+
+class HumpingSpeed(Message):
+    TOPIC = "humping-speed"
+
+    train_id: str
+    speed_mps: float
+    reason: str
+
+
+class Alarm(Message):
+    TOPIC = "alarm"
+
+    id: str
+    kind: str
+    severity: Severity
+    active: bool
+    message: str
+    train_id: str | None = None
+    cut: int | None = None
+    section: str | None = None
+    track: str | None = None
+
+
+class Status(Message):
+    TOPIC = "status"
+
+    state: Literal["ready", "degraded", "offline"]
+    reason: str | None = None
+
+
+OUTPUTS = (Advice, Plan, HumpingSpeed, Alarm, Status)

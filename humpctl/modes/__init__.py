@@ -1,0 +1,1 @@
+"""Each cut's domain of admissible braking modes, and its tables."""

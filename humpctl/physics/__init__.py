@@ -1,0 +1,1 @@
+"""How a cut rolls: resistances, replicas and the compiled kernel."""

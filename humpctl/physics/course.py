@@ -1,0 +1,169 @@
+"""A route as one cut feels it.
+
+Grade, bends, snow and retarders act on each axle where it stands. Weighting them by axle load once, at
+every node of the first axle's way, makes a long cut cost no more a step than one wagon. Everything is kept
+as a running sum, so a step's work is exact however the profile breaks inside it.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from humpctl.physics.arrays import Floats, Indices
+from humpctl.physics.resistance import AirDrag, bend_loss, reduced_gravity_mps2
+from humpctl.yard.layout import Route
+from humpctl.yard.wagons import Cut
+
+_PUSHED_PAST_CREST_M = 10.0  # until its last axle is here, the train keeps a cut from going any slower
+_CREST_STEP_M = 1.5
+_BRAKING_STEP_M = 3.0
+_ROLLING_STEP_M = 10.0
+_TRACK_STEP_M = 25.0
+_STEPS_IN_LONG_STRETCH = 40
+
+
+@dataclass(frozen=True)
+class Edge:
+    """A change that the cut, alone on the hump, makes in a track circuit."""
+
+    section: int
+    """Index into the route's sections."""
+    occupied: bool
+    node: int
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """What the kernel reads. Sums run from the first node; headings hold for the step after their node."""
+
+    place_m: Floats
+    drop_mm: Floats
+    snow_m: Floats
+    bend_loss: Floats
+    """One row a bend."""
+    heading_rad: Floats
+    braked_share: Floats
+    """One row a position: the share of its energy height that has had its chance to act."""
+    passages: Indices
+    """One row a position: the nodes where the first axle enters and the last one leaves."""
+    pushed_until: int
+    gravity_mps2: float
+    air: AirDrag
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    cut: Cut
+    route: Route
+    ground: Ground
+    edges: tuple[Edge, ...]
+    """In the order in which they happen."""
+    enter_nodes: Indices
+    """For each section, where the first axle enters."""
+    leave_nodes: Indices
+    """For each section, where the last axle leaves."""
+
+    @property
+    def clear_node(self) -> int:
+        """Where the cut has left the last section. Stopping before it is a stall."""
+        return int(self.leave_nodes[-1])
+
+    def entry_node(self, position: int) -> int:
+        return int(self.ground.passages[position, 0])
+
+    def exit_node(self, position: int) -> int:
+        return int(self.ground.passages[position, 1])
+
+    def node_at(self, place_m: float) -> int:
+        """The first node at or past a place, or the last one."""
+        return min(int(self.ground.place_m.searchsorted(place_m)), len(self.ground.place_m) - 1)
+
+
+def build_course(cut: Cut, route: Route) -> Course:
+    offsets_m = np.array(cut.axle_offsets_m)
+    loads = np.array(cut.axle_loads_t) / cut.gross_t
+    span_m = float(offsets_m[-1])
+    changes = _section_changes(route, offsets_m)
+    place_m = _nodes(route, span_m, [change[0] for change in changes])
+    axles_m = place_m[:, None] - offsets_m
+
+    def node(at_m: float) -> int:
+        return int(place_m.searchsorted(at_m - 1e-6))
+
+    def passed_share(from_m: float, to_m: float) -> Floats:
+        return np.clip((axles_m - from_m) / (to_m - from_m), 0, 1) @ loads
+
+    bends = [bend_loss(b.switches, b.turn_deg) * passed_share(b.from_m, b.to_m) for b in route.bends]
+    ground = Ground(
+        place_m=place_m,
+        drop_mm=_drop_mm(route, axles_m) @ loads,
+        snow_m=np.maximum(axles_m - route.snow_from_m, 0) @ loads,
+        bend_loss=np.array(bends).reshape(len(bends), len(place_m)),
+        heading_rad=_heading_rad(route, axles_m, loads),
+        braked_share=np.array([passed_share(p.from_m, p.to_m) for p in route.positions]),
+        passages=np.array([(node(p.from_m), node(p.to_m + span_m)) for p in route.positions]),
+        pushed_until=node(span_m + _PUSHED_PAST_CREST_M),
+        gravity_mps2=reduced_gravity_mps2(cut),
+        air=AirDrag.of(cut),
+    )
+    return Course(
+        cut=cut,
+        route=route,
+        ground=ground,
+        edges=tuple(Edge(section, occupied, node(at_m)) for at_m, section, occupied in changes),
+        enter_nodes=np.array([node(section.from_m) for section in route.sections]),
+        leave_nodes=np.array([node(section.to_m + span_m) for section in route.sections]),
+    )
+
+
+def _section_changes(route: Route, offsets_m: Floats) -> list[tuple[float, int, bool]]:
+    """First axle's place, section and new state. A section shorter than an axle gap clears under the wagon."""
+    gaps_m = np.diff(offsets_m)
+    changes = []
+    for index, section in enumerate(route.sections):
+        changes += [(section.from_m, index, True), (section.to_m + offsets_m[-1], index, False)]
+        for axle in np.flatnonzero(gaps_m > section.to_m - section.from_m):
+            changes.append((section.to_m + offsets_m[axle], index, False))
+            changes.append((section.from_m + offsets_m[axle + 1], index, True))
+    return sorted(changes)
+
+
+def _nodes(route: Route, span_m: float, marks_m: list[float]) -> Floats:
+    """Every mark, with shorter steps between them where the force changes fast."""
+    crest_end_m = span_m + _PUSHED_PAST_CREST_M
+    fine = [(0.0, crest_end_m, _CREST_STEP_M)]
+    fine += [(position.from_m, position.to_m + span_m, _BRAKING_STEP_M) for position in route.positions]
+    last_mark_m = max(marks_m)
+    end_m = max(route.end_m, last_mark_m + _TRACK_STEP_M)
+    nodes = [0.0]
+    for from_m, to_m in pairwise(np.unique(np.round([0.0, crest_end_m, end_m, *marks_m], 6)).tolist()):
+        step_m = _TRACK_STEP_M if from_m > last_mark_m - 1e-3 else _ROLLING_STEP_M
+        for start_m, stop_m, fine_m in fine:
+            if start_m < (from_m + to_m) / 2 < stop_m:
+                step_m = min(step_m, max(fine_m, (stop_m - start_m) / _STEPS_IN_LONG_STRETCH))
+        steps = int(np.ceil((to_m - from_m) / step_m))
+        nodes += [from_m + (to_m - from_m) * step / steps for step in range(1, steps + 1)]
+    return np.array(nodes)
+
+
+def _drop_mm(route: Route, places_m: Floats) -> Floats:
+    """Height lost since the profile's start. The last grade runs on past the track's end."""
+    drop_mm: Floats = route.profile[-1].end_permille * np.maximum(places_m - route.end_m, 0)
+    for grade in route.profile:
+        length_m = grade.to_m - grade.from_m
+        run_m = np.clip(places_m - grade.from_m, 0, length_m)
+        bow = (grade.end_permille - grade.start_permille) / (2 * length_m)
+        drop_mm += run_m * (grade.start_permille + bow * run_m)
+    return drop_mm
+
+
+def _heading_rad(route: Route, axles_m: Floats, loads: Floats) -> Floats:
+    """The cut meets the wind as one body, heading the way its weight does on average over the step."""
+    base = np.exp(1j * np.radians(route.azimuth_deg))
+    travelled = base * axles_m
+    for heading in route.headings:
+        turned = np.exp(1j * np.radians(heading.azimuth_deg)) - base
+        travelled += turned * np.clip(axles_m, heading.from_m, heading.to_m)
+    heading_rad = np.angle(np.diff(travelled @ loads))
+    return np.append(heading_rad, heading_rad[-1])

@@ -1,0 +1,97 @@
+"""Compiled readings of a rolled series."""
+
+import numpy as np
+
+from humpctl.physics.arrays import Floats, Indices, Singles, compiled
+
+_V2_PER_METRE_SHORT = 0.02  # about what 1 N/kN takes in a metre
+
+
+@compiled
+def moments(values: Singles, nodes: Indices, origin: Singles) -> Floats:
+    """Mean and σ over replicas at each node, counted from each replica's own `origin`."""
+    count = values.shape[1]
+    out = np.empty((2, len(nodes)))
+    for index in range(len(nodes)):
+        row = values[nodes[index]]
+        # Summing about one replica's value keeps single precision from eating a small variance.
+        pivot = row[0] - origin[0]
+        total, squares = np.float32(0), np.float32(0)
+        for r in range(count):
+            deviation = row[r] - origin[r] - pivot
+            total += deviation
+            squares += deviation * deviation
+        mean = total / count
+        out[0, index] = pivot + mean
+        out[1, index] = np.sqrt(max(squares / count - mean * mean, 0.0))
+    return out
+
+
+@compiled
+def _step_at(place_m: Floats, first: int, at_m: float, guess: int) -> int:
+    step = guess
+    while step > first and place_m[step] >= at_m:
+        step -= 1
+    while step < len(place_m) - 2 and place_m[step + 1] < at_m:
+        step += 1
+    return step
+
+
+@compiled
+def _v2_in_step(from_m: float, to_m: float, from_mps: float, to_mps: float, at_m: float) -> float:
+    along = min(max((at_m - from_m) / max(to_m - from_m, 1e-9), 0.0), 1.0)
+    return from_mps * from_mps * (1 - along) + to_mps * to_mps * along
+
+
+@compiled
+def arrival_v2(place_m: Floats, speed_mps: Singles, reach_m: Singles, first: int, at_m: Floats) -> Floats:
+    """v² of each replica at its own place `at_m`.
+
+    For one that stops short it is negative, in step with the distance missed. That keeps the figure
+    continuous in the set speeds, which root finding needs.
+    """
+    out = np.empty(len(at_m))
+    step = first
+    for r in range(len(at_m)):
+        if at_m[r] > reach_m[r] + 1e-3:
+            out[r] = _V2_PER_METRE_SHORT * (reach_m[r] - at_m[r])
+        else:
+            step = _step_at(place_m, first, at_m[r], step)
+            end_m = min(place_m[step + 1], reach_m[r])
+            out[r] = _v2_in_step(place_m[step], end_m, speed_mps[step, r], speed_mps[step + 1, r], at_m[r])
+    return out
+
+
+@compiled
+def arrival_time_s(
+    place_m: Floats, speed_mps: Singles, time_s: Singles, reach_m: Singles, first: int, at_m: Floats
+) -> Floats:
+    """When each replica gets to its own place `at_m`, or stops short of it."""
+    out = np.empty(len(at_m))
+    step = first
+    for r in range(len(at_m)):
+        goal_m = max(min(at_m[r], reach_m[r]), place_m[first])
+        step = _step_at(place_m, first, goal_m, step)
+        end_m, start_mps = min(place_m[step + 1], reach_m[r]), speed_mps[step, r]
+        v2 = _v2_in_step(place_m[step], end_m, start_mps, speed_mps[step + 1, r], goal_m)
+        out[r] = time_s[step, r] + 2 * (goal_m - place_m[step]) / max(start_mps + np.sqrt(v2), 1e-6)
+    return out
+
+
+@compiled
+def catch_up_mps(
+    speed_mps: Singles, time_s: Singles, first: int, ahead_mps: Singles, ahead_s: Singles
+) -> Singles:
+    """How hard each replica runs into a cut that is still rolling, or 0 if it never does.
+
+    Row k of `ahead_mps` and `ahead_s` is that cut as its tail passes the front of ours at node `first + k`;
+    speed 0 there means that it has come to rest before.
+    """
+    count = speed_mps.shape[1]
+    out = np.zeros(count, np.float32)
+    for k in range(len(ahead_mps)):
+        ours, our_time, theirs, their_time = speed_mps[first + k], time_s[first + k], ahead_mps[k], ahead_s[k]
+        for r in range(count):
+            met = theirs[r] > 0 and our_time[r] < their_time[r] and out[r] <= 0
+            out[r] = max(ours[r] - theirs[r], np.float32(0)) if met else out[r]
+    return out

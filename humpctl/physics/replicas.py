@@ -1,0 +1,72 @@
+"""Replicas: a cut with one draw each of everything that nobody knows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from humpctl.physics.arrays import Singles
+from humpctl.physics.kernel import FIRST_BEND_ROW, FIRST_ERROR_ROW, RESISTANCE_ROW, WIND_ROW
+from humpctl.yard.wagons import Cut
+
+
+class Randomness(BaseModel):
+    """Spread beyond the published basic resistance. Both figures are assumed."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    bend_gamma_shape: float = Field(default=8.0, ge=1, le=1e6)
+    wind_sigma_share: float = Field(default=0.2, ge=0, le=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Replicas:
+    """One column a replica. Wind and exit errors are standard normal, so they serve any weather or position."""
+
+    draws: Singles
+
+    @property
+    def count(self) -> int:
+        return int(self.draws.shape[1])
+
+    @property
+    def resistance_n_per_kn(self) -> Singles:
+        return self.draws[RESISTANCE_ROW, :]
+
+    @property
+    def wind_sigmas(self) -> Singles:
+        return self.draws[WIND_ROW, :]
+
+    @property
+    def exit_error_sigmas(self) -> Singles:
+        """One row a position."""
+        return self.draws[FIRST_ERROR_ROW:FIRST_BEND_ROW]
+
+    @property
+    def bend_factors(self) -> Singles:
+        """One row a bend."""
+        return self.draws[FIRST_BEND_ROW:]
+
+
+def draw_replicas(
+    cut: Cut, bends: int, count: int, randomness: Randomness, rng: np.random.Generator
+) -> Replicas:
+    replicas = Replicas(np.zeros((FIRST_BEND_ROW + bends, count), np.float32))
+    gross_t = cut.gross_t
+    for wagon in cut.wagons:
+        mean, sigma = wagon.category.resistance_n_per_kn, wagon.category.resistance_sigma_n_per_kn
+        drawn = rng.gamma((mean / sigma) ** 2, sigma**2 / mean, count)
+        replicas.resistance_n_per_kn[:] += drawn * (wagon.gross_t / gross_t)
+    replicas.wind_sigmas[:] = rng.standard_normal(count)
+    replicas.exit_error_sigmas[:] = rng.standard_normal(replicas.exit_error_sigmas.shape)
+    shape = randomness.bend_gamma_shape
+    replicas.bend_factors[:] = rng.gamma(shape, 1 / shape, (bends, count))
+    return replicas
+
+
+def exact_replica(resistance_n_per_kn: float, bends: int) -> Replicas:
+    """One replica with a known resistance, and everything else at its mean."""
+    replicas = Replicas(np.zeros((FIRST_BEND_ROW + bends, 1), np.float32))
+    replicas.resistance_n_per_kn[:] = resistance_n_per_kn
+    replicas.bend_factors[:] = 1
+    return replicas

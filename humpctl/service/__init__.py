@@ -1,0 +1,1 @@
+"""The daemon around the advisor: MQTT, HTTP, metrics and logs."""

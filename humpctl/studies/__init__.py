@@ -1,0 +1,1 @@
+"""Work that drives the advisor from outside: closed loops, the demo, benchmarks and plots."""

@@ -1,0 +1,1 @@
+"""What a yard, a wagon and a cut are."""

@@ -1,0 +1,132 @@
+"""A yard as the code uses it: one fully written-out route for each track.
+
+Distances are metres from the crest, and a positive grade falls. The routes form a tree: two routes share
+their sections up to the switch where they part, and none after it.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from humpctl.errors import InputError
+
+
+@dataclass(frozen=True)
+class Grade:
+    """A stretch of the profile. The grade changes linearly along a vertical curve."""
+
+    from_m: float
+    to_m: float
+    start_permille: float
+    end_permille: float
+
+
+@dataclass(frozen=True)
+class Section:
+    """A track circuit: occupied while any axle is inside."""
+
+    id: str
+    from_m: float
+    to_m: float
+    is_switch: bool
+
+
+@dataclass(frozen=True)
+class Bend:
+    """A curve or a switch, with its loss spread evenly over its length."""
+
+    from_m: float
+    to_m: float
+    turn_deg: float
+    switches: int
+
+
+@dataclass(frozen=True)
+class Heading:
+    from_m: float
+    to_m: float
+    azimuth_deg: float
+
+
+@dataclass(frozen=True)
+class Position:
+    """A braking position: equal retarders in a row, covering its sections."""
+
+    id: str
+    sections: tuple[str, ...]
+    from_m: float
+    to_m: float
+    retarders: int
+    energy_height_m: float
+    """Of all its retarders together."""
+    highest_entry_mps: float
+    exit_sigma_mps: float
+    response_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    track: str
+    profile: tuple[Grade, ...]
+    sections: tuple[Section, ...]
+    positions: tuple[Position, ...]
+    bends: tuple[Bend, ...]
+    headings: tuple[Heading, ...]
+    azimuth_deg: float
+    """The heading wherever `headings` gives none."""
+    snow_from_m: float
+
+    @property
+    def park(self) -> Position:
+        """The last braking position, which aims the cut. Free length counts from its exit."""
+        return self.positions[-1]
+
+    @property
+    def end_m(self) -> float:
+        return self.profile[-1].to_m
+
+    @property
+    def track_length_m(self) -> float:
+        return self.end_m - self.park.to_m
+
+    @cached_property
+    def section_index(self) -> dict[str, int]:
+        return {section.id: index for index, section in enumerate(self.sections)}
+
+    def shared_sections(self, other: "Route") -> int:
+        """How many sections, from the crest on, both routes pass."""
+        return sum(section.id in other.section_index for section in self.sections)
+
+    def branch_after(self, index: int) -> str:
+        """A name for the side that this route takes on leaving its section `index`."""
+        return self.sections[index + 1].id if index + 1 < len(self.sections) else f"/{self.track}"
+
+
+@dataclass(frozen=True, eq=False)
+class Yard:
+    id: str
+    nominal_speed_mps: float
+    highest_speed_mps: float
+    switch_throw_s: float
+    routes: dict[str, Route]
+
+    def route(self, track: str) -> Route:
+        if track not in self.routes:
+            raise InputError(f"yard {self.id} has no track {track!r}")
+        return self.routes[track]
+
+    @cached_property
+    def routes_through(self) -> dict[str, list[Route]]:
+        """By section id."""
+        through: dict[str, list[Route]] = {}
+        for route in self.routes.values():
+            for section in route.sections:
+                through.setdefault(section.id, []).append(route)
+        return through
+
+    @cached_property
+    def positions(self) -> dict[str, Position]:
+        return {position.id: position for route in self.routes.values() for position in route.positions}
+
+    @cached_property
+    def most_bends(self) -> int:
+        return max(len(route.bends) for route in self.routes.values())

@@ -1,0 +1,82 @@
+"""Reads a yard file and checks that its routes form a tree."""
+
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from humpctl.errors import InputError, field_problems, list_problems
+from humpctl.files import DATA_DIR, read_versioned_toml
+from humpctl.yard.layout import Route, Yard
+from humpctl.yard.schema import YARD_FORMAT, YardFile
+from humpctl.yard.template import TrackTemplate, checked_name
+
+BUILT_IN_YARDS = ("reference", "small")
+_SAME_HEIGHT_M = 0.01
+
+
+def load_yard(source: Path | str = "reference") -> Yard:
+    """The yard in a file, or a built-in one by its name."""
+    path = DATA_DIR / "yards" / f"{source}.toml" if source in BUILT_IN_YARDS else Path(source)
+    try:
+        file = YardFile.model_validate(read_versioned_toml(path, YARD_FORMAT))
+    except ValidationError as error:
+        raise list_problems(str(path), field_problems(error)) from None
+    try:
+        routes = [TrackTemplate(file, index).route() for index in range(len(file.tracks.names))]
+        yard = Yard(
+            id=checked_name("id", file.id),
+            nominal_speed_mps=file.humping.nominal_speed_mps,
+            highest_speed_mps=file.humping.highest_speed_mps,
+            switch_throw_s=file.switches.throw_s,
+            routes={route.track: route for route in routes},
+        )
+        _check_tree(yard)
+        _check_positions(yard)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return yard
+
+
+def _check_tree(yard: Yard) -> None:
+    roots = sorted({route.sections[0].id for route in yard.routes.values()})
+    if len(roots) > 1:
+        raise InputError(f"route.sections: all routes must start at one section, not at {', '.join(roots)}")
+    for name, (first, *others) in yard.routes_through.items():
+        index = first.section_index[name]
+        section = first.sections[index]
+        for other in others:
+            tracks = f"tracks {first.track} and {other.track}"
+            if other.sections[: index + 1] != first.sections[: index + 1]:
+                raise InputError(
+                    f"route.sections: {tracks} share {name!r}, but their sections up to it differ in name, "
+                    "place or kind"
+                )
+            if other.branch_after(index) != first.branch_after(index) and not section.is_switch:
+                raise InputError(f"route.sections: {tracks} part after {name!r}, which is not a switch")
+            if abs(_drop_m(first, section.to_m) - _drop_m(other, section.to_m)) > _SAME_HEIGHT_M:
+                raise InputError(f"route.profile: {tracks} share {name!r}, but put it at different heights")
+
+
+def _check_positions(yard: Yard) -> None:
+    for route in yard.routes.values():
+        for position in route.positions:
+            if position != yard.positions[position.id]:
+                raise InputError(f"positions: the id {position.id!r} names two different positions")
+            for other in yard.routes_through[position.sections[0]]:
+                if position not in other.positions:
+                    raise InputError(
+                        f"positions: track {other.track} passes the sections of {position.id!r}, "
+                        "but does not have that position"
+                    )
+
+
+def _drop_m(route: Route, place_m: float) -> float:
+    """How far a place lies below the crest."""
+    drop_m = 0.0
+    for grade in route.profile:
+        from_m, to_m = max(grade.from_m, 0.0), min(grade.to_m, place_m)
+        if to_m > from_m:
+            along = ((from_m + to_m) / 2 - grade.from_m) / (grade.to_m - grade.from_m)
+            mean_permille = grade.start_permille + along * (grade.end_permille - grade.start_permille)
+            drop_m += mean_permille * (to_m - from_m) / 1000
+    return drop_m

@@ -1,0 +1,121 @@
+"""The yard file, format 1.
+
+The file describes one route as a template. Names may hold `{value}`, and figures may be sums such as
+`"388.48 - shorter_m"`; both are filled in from each track's values. `only` keeps an item to some tracks.
+"""
+
+import math
+from typing import Annotated, Self
+
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
+
+from humpctl.yard.wagons import Label
+
+YARD_FORMAT = 1
+
+
+def _number_or_text(value: object) -> float | str:
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise ValueError(f"expected a number or text, got {value!r}")
+    if isinstance(value, float) and not math.isfinite(value):
+        raise ValueError(f"expected a finite number, got {value}")
+    return value
+
+
+Figure = Annotated[float | str, PlainValidator(_number_or_text)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class RouteItem(_Table):
+    only: dict[str, list[Figure]] = {}
+
+
+class GradeItem(RouteItem):
+    to_m: Figure
+    grade_permille: Figure
+    end_grade_permille: Figure | None = None
+
+
+class StretchItem(RouteItem):
+    from_m: Figure
+    to_m: Figure
+
+
+class SectionItem(StretchItem):
+    id: str
+    switch: bool = False
+    turn_deg: Figure | None = None
+
+
+class CurveItem(StretchItem):
+    turn_deg: Figure
+
+
+class HeadingItem(StretchItem):
+    azimuth_deg: Figure
+
+
+class PositionItem(RouteItem):
+    id: str
+    sections: list[str] = Field(min_length=1)
+    retarders: int = Field(ge=1, le=20)
+    energy_height_each_m: float = Field(gt=0, le=5)
+    highest_entry_mps: float = Field(gt=0, le=15)
+    exit_sigma_mps: float = Field(ge=0, le=1.5)
+    response_s: float = Field(ge=0, le=5)
+
+
+class RouteTable(_Table):
+    azimuth_deg: Figure
+    snow_from_m: Figure
+    profile: list[GradeItem] = Field(min_length=2)
+    sections: list[SectionItem] = Field(min_length=1)
+    curves: list[CurveItem] = []
+    headings: list[HeadingItem] = []
+
+
+class HumpingTable(_Table):
+    nominal_speed_mps: float = Field(ge=0.1, le=5)
+    highest_speed_mps: float = Field(ge=0.1, le=5)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.highest_speed_mps < self.nominal_speed_mps:
+            raise ValueError("highest_speed_mps is below nominal_speed_mps")
+        return self
+
+
+class SwitchesTable(_Table):
+    throw_s: float = Field(ge=0, le=10)
+    turn_deg: float = Field(ge=0, le=45)
+
+
+class TracksTable(_Table):
+    names: list[Label] = Field(min_length=1)
+    values: dict[str, list[Figure]] = {}
+
+    @model_validator(mode="after")
+    def _values_fit(self) -> Self:
+        for name in self.names:
+            if self.names.count(name) > 1:
+                raise ValueError(f"names: track {name!r} stands twice")
+        for key, values in self.values.items():
+            if key == "track" or not key.isidentifier():
+                raise ValueError(f"values.{key}: use letters, digits and _, and not the name `track`")
+            if not values or len(self.names) % len(values):
+                raise ValueError(
+                    f"values.{key}: {len(values)} values do not spread evenly over {len(self.names)} tracks"
+                )
+        return self
+
+
+class YardFile(_Table):
+    id: str
+    humping: HumpingTable
+    tracks: TracksTable
+    switches: SwitchesTable
+    route: RouteTable
+    positions: list[PositionItem] = Field(min_length=1)
