@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, field_validator
 
 from humpctl.messages.base import Message, Timestamp
 
@@ -25,6 +25,11 @@ class Risks(_Part):
     coupling_severe: float
     stall: float
     window_m: float
+
+    @field_validator("*")
+    @classmethod
+    def _no_false_precision(cls, value: float) -> float:
+        return round(value, 6 if value < 1 else 2)
 
 
 class Advice(Message):

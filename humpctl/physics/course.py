@@ -59,15 +59,13 @@ class Course:
     ground: Ground
     edges: tuple[Edge, ...]
     """In the order in which they happen."""
-    enter_nodes: Indices
-    """For each section, where the first axle enters."""
-    leave_nodes: Indices
-    """For each section, where the last axle leaves."""
+    section_nodes: Indices
+    """Where the first axle enters each section, and then where the last axle leaves each."""
 
     @property
     def clear_node(self) -> int:
         """Where the cut has left the last section. Stopping before it is a stall."""
-        return int(self.leave_nodes[-1])
+        return int(self.section_nodes[-1])
 
     def entry_node(self, position: int) -> int:
         return int(self.ground.passages[position, 0])
@@ -112,8 +110,10 @@ def build_course(cut: Cut, route: Route) -> Course:
         route=route,
         ground=ground,
         edges=tuple(Edge(section, occupied, node(at_m)) for at_m, section, occupied in changes),
-        enter_nodes=np.array([node(section.from_m) for section in route.sections]),
-        leave_nodes=np.array([node(section.to_m + span_m) for section in route.sections]),
+        section_nodes=np.array(
+            [node(section.from_m) for section in route.sections]
+            + [node(section.to_m + span_m) for section in route.sections]
+        ),
     )
 
 

@@ -70,7 +70,14 @@ def roll(
     to_v2 = 2 * constants[GRAVITY_MPS2] / 1000
     resistance = draws[RESISTANCE_ROW]
     scratch = np.empty((6, count), np.float32)
-    wind, air, bend, work, promised, middle = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4], scratch[5]
+    wind, air, bend, work, promised, middle = (
+        scratch[0],
+        scratch[1],
+        scratch[2],
+        scratch[3],
+        scratch[4],
+        scratch[5],
+    )
     wind_mean, wind_sigma, gusts = _F(constants[WIND_MPS]), _F(constants[WIND_SIGMA_MPS]), draws[WIND_ROW]
     for r in range(count):
         wind[r] = wind_mean + wind_sigma * gusts[r]
@@ -126,18 +133,21 @@ def roll(
             v2 = v[r] * v[r]
             middle[r] = np.sqrt(max(v2 + _F(0.5) * (work[r] - drag * air[r] - bend[r] * v2), floor))
         _air_n_per_kn(middle, wind, cos, sin, air_polynomial, air)
+        # The loops are kept short: with many arrays in one, the compiler stops vectorising it.
         for r in range(count):
             work[r] -= drag * air[r] + bend[r] * middle[r] * middle[r]
         for r in range(count):
-            v2 = v[r] * v[r]
-            end_v2 = v2 + work[r]
-            moving = v[r] > _F(0)
-            stops = end_v2 <= _F(0) and floor <= _F(0)
-            run = length * v2 / (_TINY - work[r]) if stops else length
-            end = np.sqrt(max(end_v2, floor)) if moving else _F(0)
-            v_next[r] = end
-            work[r] = run if moving else _F(0)
+            end = np.sqrt(max(v[r] * v[r] + work[r], floor))
+            v_next[r] = end if v[r] > _F(0) else _F(0)
         for r in range(count):
-            t_next[r] = t[r] + _F(2) * work[r] / (v[r] + v_next[r] + _TINY)
+            # The time, at constant acceleration, over the whole step or up to the stop.
+            start, end, braking = v[r], v_next[r], abs(work[r]) + _TINY
+            work[r] = (
+                _F(2) * length * (_F(1) if end > _F(0) else start) / (start + end if end > _F(0) else braking)
+            )
         for r in range(count):
-            reach_m[r] = place + work[r] if v[r] > _F(0) else reach_m[r]
+            t_next[r] = t[r] + work[r]
+        for r in range(count):
+            start, to_stop, before = v[r], _F(0.5) * v[r] * work[r], reach_m[r]
+            run = length if v_next[r] > _F(0) else to_stop
+            reach_m[r] = place + run if start > _F(0) else before

@@ -95,3 +95,17 @@ def catch_up_mps(
             met = theirs[r] > 0 and our_time[r] < their_time[r] and out[r] <= 0
             out[r] = max(ours[r] - theirs[r], np.float32(0)) if met else out[r]
     return out
+
+
+@compiled
+def ranked(values: Floats, rank: int) -> float:
+    """The value that only `rank` others exceed."""
+    worst = np.full(rank + 1, -1e30)  # the greatest so far, least first
+    for value in values:
+        if value > worst[0]:
+            at = 0
+            while at < rank and worst[at + 1] < value:
+                worst[at] = worst[at + 1]
+                at += 1
+            worst[at] = value
+    return float(worst[0])

@@ -51,7 +51,9 @@ class Wagon(BaseModel):
             )
         least_m = 2 * self.overhang_m + (self.axles - 1) * CATALOGUE.axle_spacing_m
         if self.coupled_length_m < least_m:
-            raise ValueError(f"length_m {self.length_m} is too short for {self.axles} axles ({least_m:.2f} m)")
+            raise ValueError(
+                f"length_m {self.length_m} is too short for {self.axles} axles ({least_m:.2f} m)"
+            )
         return self
 
     @property

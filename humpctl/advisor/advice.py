@@ -1,0 +1,96 @@
+"""Turns a decision into an advice message, with every doubt about it spelled out."""
+
+from dataclasses import asdict
+from datetime import datetime
+
+from humpctl.advisor.alarms import Alarms
+from humpctl.advisor.cuts import RollingCut
+from humpctl.advisor.decision import Decision, decide
+from humpctl.advisor.situation import Situation
+from humpctl.messages.base import timestamp
+from humpctl.messages.outputs import Advice, Quality, Risks, Stage
+
+_VALID_SIGMAS = 3.0
+_VALID_MARGIN_S = 5.0
+_VALID_BEFORE_FIRST_CUT_S = 120.0  # nothing tells how far the train is from the crest
+_LIKELY = 0.5
+
+
+def advise(situation: Situation, alarms: Alarms, cut: RollingCut, stage: Stage, ts: datetime) -> Advice:
+    """For the next position on the cut's way. The cut's mode takes the result."""
+    listed, index, now_s = cut.listed, cut.advised, ts.timestamp()
+    position = listed.route.positions[index]
+    neighbours = situation.neighbours(cut, now_s)
+    decision = decide(cut, index, situation.trial(cut, index, now_s), neighbours)
+    listed.mode = decision.mode
+    is_park = position is listed.route.park
+    doubts = _doubts(situation, cut, stage)
+    quality: Quality = "degraded" if doubts else "normal"
+    if listed.modes is None and not is_park:
+        quality, doubts = "fallback", ["its tables are not ready", *doubts]
+    if stage == "entry":
+        _warn_of_overspeed(alarms, cut, decision, is_park, ts)
+    return Advice(
+        ts=ts,
+        train_id=listed.train.id,
+        cut=listed.number,
+        position=position.id,
+        track=listed.route.track,
+        stage=stage,
+        exit_speed_mps=round(decision.exit_speed_mps, 2),
+        min_mps=round(decision.min_mps, 2),
+        max_mps=round(decision.max_mps, 2),
+        braking=decision.braking,
+        quality=quality,
+        reason="; ".join([decision.reason, *doubts]),
+        valid_until=timestamp(_valid_until_s(cut, now_s)),
+        risks=Risks(misrouted_wagons=decision.misrouted_wagons, **asdict(decision.outcome)),
+    )
+
+
+def _doubts(situation: Situation, cut: RollingCut, stage: Stage) -> list[str]:
+    listed, track = cut.listed, situation.tracks[cut.listed.route.track]
+    course = cut.estimate.course
+    entry = course.entry_node(cut.advised)
+    entry_seen = any(course.edges[edge].node == entry for edge in cut.seen_edges)
+    checks = [
+        (listed.cut.has("no_hump"), "it holds a wagon that may not roll free"),
+        (track.closed, f"track {listed.route.track} is closed"),
+        (listed.misrouted, f"misrouted: listed for track {listed.cut.track}"),
+        (listed.modes is not None and not listed.modes.domain.exists, "it has no safe braking mode"),
+        (stage == "entry" and not entry_seen, "its entry was not seen"),
+        (cut.estimate.surprised, "it is not rolling as expected"),
+        (not track.reported, f"no free length for track {listed.route.track}, so little room is assumed"),
+        (situation.weather is None, "no weather report"),
+        (not listed.train.speed_reported, "no humping speed reported"),
+    ]
+    return [text for applies, text in checks if applies]
+
+
+def _warn_of_overspeed(
+    alarms: Alarms, cut: RollingCut, decision: Decision, is_park: bool, ts: datetime
+) -> None:
+    listed, estimate = cut.listed, cut.estimate
+    position = listed.route.positions[cut.advised]
+    entry_mps = estimate.mean_speed_mps(estimate.course.entry_node(cut.advised), listed.mode)
+    if is_park and decision.outcome.coupling_overspeed > _LIKELY:
+        what = (
+            f"is likely to couple too fast on track {listed.route.track}. Keep staff clear, then inspect it."
+        )
+        alarms.raise_for_cut(ts, "overspeed", "critical", listed, what, position.sections[0])
+    elif entry_mps > position.highest_entry_mps:
+        what = (
+            f"entered {position.id} at {entry_mps:.1f} m/s, above its {position.highest_entry_mps:g} m/s. "
+            "Check the braking before it."
+        )
+        alarms.raise_for_cut(ts, "overspeed", "warning", listed, what, position.sections[0])
+
+
+def _valid_until_s(cut: RollingCut, now_s: float) -> float:
+    """Until the cut has surely left the position."""
+    estimate = cut.estimate
+    node = max(estimate.course.exit_node(cut.advised), estimate.series.start)
+    times_s = estimate.series.roll(cut.listed.mode, node).time_s[node]
+    leave_s = estimate.origin_s + float(times_s.mean() + _VALID_SIGMAS * times_s.std())
+    margin_s = _VALID_MARGIN_S if cut.listed.train.schedule.anchored else _VALID_BEFORE_FIRST_CUT_S
+    return max(leave_s, now_s) + margin_s

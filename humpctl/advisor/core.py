@@ -1,0 +1,219 @@
+"""The advisor: events in, messages out.
+
+It does no I/O and reads no clock. Time is whatever the latest event says, and "tables are ready" is an event
+like any other, so the same events always give the same advice. An event that it refuses changes nothing.
+"""
+
+from datetime import datetime
+
+from humpctl.advisor.advice import advise
+from humpctl.advisor.alarms import Alarms
+from humpctl.advisor.cuts import RollingCut
+from humpctl.advisor.model import Model
+from humpctl.advisor.orders import Orders, plan_of
+from humpctl.advisor.planning import TableOrder, TablesReady
+from humpctl.advisor.situation import Situation
+from humpctl.advisor.trains import Trains
+from humpctl.errors import InputError
+from humpctl.messages.base import Message, timestamp
+from humpctl.messages.inputs import (
+    Humping,
+    Input,
+    RetarderPower,
+    SectionState,
+    TrackState,
+    TrainList,
+    Weather,
+)
+from humpctl.messages.outputs import Advice, HumpingSpeed
+from humpctl.yard.layout import Yard
+
+Event = Input | TablesReady
+Output = Message | TableOrder
+
+_GIVEN_UP_S = 90.0  # after a cut is overdue
+
+
+class Advisor:
+    def __init__(self, yard: Yard, model: Model | None = None) -> None:
+        self._situation = Situation(yard, model or Model())
+        self._tracker = self._situation.tracker
+        self._alarms = Alarms()
+        self._trains = Trains(self._situation, self._alarms)
+        self._orders = Orders(self._situation, self._alarms)
+        self._ts = timestamp(0)
+        self._humping_speed: HumpingSpeed | None = None
+        self._bases_moved = False
+        """Something has happened that tables may have to follow."""
+        self._entered: list[RollingCut] = []
+        """Cuts that have had their park advice, and that their tracks have yet to hear of."""
+
+    def handle(self, event: Event) -> list[Output]:
+        """Raises `InputError` if the event names something that the yard does not have.
+
+        Each `TableOrder` returned must come back as the `TablesReady` that `build_tables` makes of it.
+        """
+        outputs: list[Output] = []
+        match event:
+            case TablesReady():
+                plan = self._orders.receive(event, self._ts)
+                outputs += [plan] if plan else []
+                self._bases_moved = True
+            case SectionState():
+                outputs += self._on_section(event)
+            case _:
+                self._on_report(event)
+        if isinstance(event, Input):
+            self._ts = event.ts
+        outputs += self._pass_time()
+        # An entry's advice is urgent, and the rest can wait for the next event.
+        if not any(isinstance(output, Advice) for output in outputs):
+            outputs += self._catch_up()
+        return outputs + list(self._alarms.take_changes())
+
+    def standing_messages(self) -> list[Message]:
+        """What still holds of all that was sent, for listeners that may have missed it."""
+        plans = [plan_of(train, self._ts) for train in self._situation.trains if train.waiting]
+        return [
+            message for message in (*plans, self._humping_speed, *self._alarms.active.values()) if message
+        ]
+
+    def _on_report(self, event: Input) -> None:
+        situation = self._situation
+        match event:
+            case TrainList():
+                self._orders.replan(self._trains.take_list(event))
+            case Humping():
+                self._trains.take_humping(event)
+            case Weather():
+                situation.weather = event
+            case RetarderPower():
+                if event.position not in situation.yard.positions:
+                    raise InputError(f"yard {situation.yard.id} has no braking position {event.position!r}")
+                situation.power_fractions = {
+                    **situation.power_fractions,
+                    event.position: event.power_fraction,
+                }
+            case TrackState():
+                track = situation.tracks[situation.yard.route(event.track).track]
+                self._tell_tracks()
+                track.report(event.free_length_m, event.unix_s)
+                track.closed = track.closed if event.closed is None else event.closed
+            case _:
+                return
+        self._bases_moved = True
+        for cut in self._tracker.cuts:
+            conditions = situation.conditions(cut.listed.train)
+            if conditions != cut.estimate.series.forces.conditions:
+                cut.estimate.change_conditions(conditions)
+
+    def _on_section(self, event: SectionState) -> list[Advice]:
+        yard = self._situation.yard
+        if event.section not in yard.routes_through:
+            raise InputError(f"yard {yard.id} has no section {event.section!r}")
+        if not self._tracker.changes(event.section, event.occupied):
+            return []
+        match = self._tracker.match(event.section, event.occupied, event.unix_s)
+        self._alarms.set_unexplained(event.ts, event.section, active=match is None and event.occupied)
+        if match is None:
+            return []
+        cut, listed = match.cut, match.cut.listed
+        self._note_start(cut)
+        first_sight = len(cut.seen_edges) == 1
+        cut.estimate.observe(cut.estimate.course.edges[match.edge].node, event.unix_s, listed.mode)
+        if first_sight:
+            listed.train.schedule.anchor(listed.place_m, cut.estimate.origin_s)
+        self._alarms.clear_for_cut(event.ts, listed, "stall")
+        if match.rerouted:
+            self._bases_moved = True
+            for track in self._situation.tracks.values():
+                track.forget(listed)
+            if listed.misrouted:
+                what = f"is heading for track {listed.route.track}, not {listed.cut.track}. Note it for re-sorting."
+                self._alarms.raise_for_cut(event.ts, "misroute", "warning", listed, what, event.section)
+        return self._entry_advices(cut, event.ts)
+
+    def _pass_time(self) -> list[Advice]:
+        ts, now_s = self._ts, self._ts.timestamp()
+        for cut, section in self._tracker.pass_hidden(now_s):
+            self._note_start(cut)
+            what = f"is due in {section} before it has cleared, close behind the cut ahead. Slow the hump."
+            self._alarms.raise_for_cut(ts, "catch_up", "warning", cut.listed, what, section)
+        return [advice for cut in self._tracker.cuts for advice in self._entry_advices(cut, ts)]
+
+    def _entry_advices(self, cut: RollingCut, ts: datetime) -> list[Advice]:
+        advices = []
+        positions = len(cut.listed.route.positions)
+        while cut.advised < positions and cut.passed(cut.estimate.course.entry_node(cut.advised)):
+            self._tell_tracks()
+            advices.append(advise(self._situation, self._alarms, cut, "entry", ts))
+            cut.advised += 1
+            if cut.advised == positions:
+                self._entered.append(cut)
+        return advices
+
+    def _catch_up(self) -> list[Output]:
+        ts = self._ts
+        self._tell_tracks()
+        self._retire_cuts()
+        self._trains.expire(ts)
+        self._trains.ready_next_cut(ts.timestamp())
+        outputs: list[Output] = [
+            advise(self._situation, self._alarms, c, "planned", ts) for c in self._to_announce()
+        ]
+        if self._bases_moved:
+            self._bases_moved = False
+            self._trains.watch_closed_tracks(ts)
+            outputs += self._orders.due()
+        speed, last = self._trains.humping_speed(ts), self._humping_speed
+        if speed and (last is None or speed != last.model_copy(update={"ts": ts})):
+            outputs.append(speed)
+        self._humping_speed = speed
+        return outputs
+
+    def _to_announce(self) -> list[RollingCut]:
+        """A cut gets planned advice when it becomes a position's next, and again on its approach section."""
+        due, taken = [], set()
+        for cut in self._tracker.cuts:
+            course, index = cut.estimate.course, cut.advised
+            positions = course.route.positions
+            if index < len(positions) and (cut.started or cut.listed.train.schedule.moving):
+                entry_section = course.route.section_index[positions[index].sections[0]]
+                approaching = cut.started and cut.entered_sections >= entry_section
+                is_next = positions[index].id not in taken and (
+                    index == 0 or cut.passed(course.exit_node(index - 1))
+                )
+                if (approaching or is_next) and cut.announced not in ((index, True), (index, approaching)):
+                    cut.announced = (index, approaching)
+                    due.append(cut)
+            taken.update(p.id for n, p in enumerate(positions) if not cut.passed(course.exit_node(n)))
+        return due
+
+    def _tell_tracks(self) -> None:
+        for cut in self._entered:
+            track = self._situation.tracks[cut.listed.route.track]
+            track.settle(self._ts.timestamp())
+            track.receive(cut)
+            self._bases_moved = True
+        self._entered.clear()
+
+    def _retire_cuts(self) -> None:
+        for cut in list(self._tracker.cuts):
+            listed = cut.listed
+            overdue_s = self._tracker.overdue_s(cut, self._ts.timestamp()) if cut.started else 0.0
+            if overdue_s > 0:
+                section = listed.route.sections[cut.entered_sections - 1].id
+                what = f"seems to have stopped in or after {section}. Stop the hump if others are routed behind it."
+                self._alarms.raise_for_cut(self._ts, "stall", "critical", listed, what, section)
+            if cut.done or overdue_s > _GIVEN_UP_S:
+                track = self._situation.tracks[listed.route.track]
+                if track.holds(listed):
+                    track.receive(cut)
+                self._alarms.clear_for_cut(self._ts, listed)
+                self._tracker.cuts.remove(cut)
+                listed.modes = None
+
+    @staticmethod
+    def _note_start(cut: RollingCut) -> None:
+        train = cut.listed.train
+        train.started = max(train.started, cut.listed.number)

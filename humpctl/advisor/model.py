@@ -1,0 +1,27 @@
+"""The settings that shape advice."""
+
+import zlib
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from humpctl.modes.limits import Limits
+from humpctl.physics.replicas import Randomness
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    limits: Limits = Limits()
+    randomness: Randomness = Randomness()
+    seed: int = Field(default=0, ge=0)
+    timestamp_sigma_s: float = Field(default=0.03, ge=0.005, le=1)
+    """Noise in the times of track-circuit edges."""
+    unknown_free_length_m: float = Field(default=50, ge=0, le=1000)
+    """The room beyond its own length that a cut is given on a track with no report."""
+    unknown_wind_sigma_mps: float = Field(default=3, ge=0, le=15)
+    """The spread of the wind along the hump while no weather has been reported."""
+
+    def rng(self, train_id: str, cut_number: int) -> np.random.Generator:
+        """The same events always give the same advice."""
+        return np.random.default_rng([self.seed, zlib.crc32(train_id.encode()), cut_number])

@@ -1,0 +1,114 @@
+"""Decides which tables to order, and takes them in when they come."""
+
+import cmath
+import math
+from datetime import datetime
+
+from humpctl.advisor.alarms import Alarms
+from humpctl.advisor.cuts import Basis, ListedCut, Train
+from humpctl.advisor.planning import CutOrder, TableOrder, TablesReady
+from humpctl.advisor.situation import Situation
+from humpctl.messages.outputs import Plan
+
+# Changes smaller than these are left to the check on the live replicas at entry.
+_HUMPING_MPS = 0.05
+_TEMPERATURE_C = 5.0
+_WIND_MPS = 1.0
+_POWER_FRACTION = 0.03
+_FREE_LENGTH_M, _FREE_LENGTH_SHARE = 25.0, 0.2
+
+
+class Orders:
+    """At most one order is out for each train. What changes meanwhile goes into the next."""
+
+    def __init__(self, situation: Situation, alarms: Alarms) -> None:
+        self._situation = situation
+        self._alarms = alarms
+        self._serial = 0
+        self._out: dict[int, tuple[Train, list[ListedCut]]] = {}
+        self._replan: set[Train] = set()
+
+    def replan(self, train: Train) -> None:
+        """Asks for a new plan even if all tables are good."""
+        self._replan.add(train)
+
+    def due(self) -> list[TableOrder]:
+        situation = self._situation
+        free_lengths_m = situation.expected_free_lengths_m()
+        choosing = [
+            cut.listed
+            for cut in situation.tracker.cuts
+            if cut.started and cut.advised < len(cut.listed.mode) - 1
+        ]
+        by_train: dict[Train, list[ListedCut]] = {}
+        for listed in [*choosing, *situation.waiting()]:
+            by_train.setdefault(listed.train, []).append(listed)
+        self._replan.intersection_update(by_train)
+        orders = []
+        for train, cuts in by_train.items():
+            if any(train is other for other, _ in self._out.values()):
+                continue
+            conditions = situation.conditions(train)
+            bases = [Basis(listed.route, conditions, free_lengths_m[listed]) for listed in cuts]
+            stale = [_has_moved(listed.ordered, basis) for listed, basis in zip(cuts, bases, strict=True)]
+            if not any(stale) and train not in self._replan:
+                continue
+            items = []
+            for listed, basis, rebuild in zip(cuts, bases, stale, strict=True):
+                if rebuild:
+                    listed.ordered = basis
+                items.append(
+                    CutOrder(
+                        listed.number, listed.cut, listed.place_m, basis, None if rebuild else listed.modes
+                    )
+                )
+            self._replan.discard(train)
+            self._serial += 1
+            self._out[self._serial] = train, cuts
+            speed_mps = conditions.humping_speed_mps
+            orders.append(
+                TableOrder(self._serial, situation.yard, situation.model, train.id, speed_mps, tuple(items))
+            )
+        return orders
+
+    def receive(self, ready: TablesReady, ts: datetime) -> Plan | None:
+        train, cuts = self._out.pop(ready.serial)
+        live = set(self._situation.on_the_way())
+        for listed, plan in zip(cuts, ready.cuts, strict=bool(ready.cuts)):
+            if listed not in live or plan.modes.course.route is not listed.route:
+                continue
+            listed.modes, listed.planned, listed.planned_times_s = plan.modes, plan.message, plan.times_s
+            if listed.number > train.started:
+                listed.mode = plan.mode
+            if failures := plan.modes.domain.failures:
+                what = f"has no safe braking mode: {'; '.join(failures)}. Consider pushing it down."
+                self._alarms.raise_for_cut(ts, "no_domain", "warning", listed, what)
+            else:
+                self._alarms.clear_for_cut(ts, listed, "no_domain")
+        return plan_of(train, ts) if ready.cuts and train not in self._replan else None
+
+
+def plan_of(train: Train, ts: datetime) -> Plan | None:
+    """None until every waiting cut has its tables."""
+    cuts = tuple(listed.planned for listed in train.cuts if listed.planned is not None)
+    if not cuts or any(listed.planned is None for listed in train.waiting):
+        return None
+    risk = sum(cut.risks.misrouted_wagons for cut in cuts)
+    return Plan(ts=ts, train_id=train.id, humping_speed_mps=train.schedule.speed_mps, risk=risk, cuts=cuts)
+
+
+def _has_moved(old: Basis | None, new: Basis) -> bool:
+    if old is None or old.route is not new.route:
+        return True
+    was, now = old.conditions, new.conditions
+    winds_mps = [cmath.rect(c.wind_mps, math.radians(c.wind_from_deg)) for c in (was, now)]
+    return (
+        abs(was.humping_speed_mps - now.humping_speed_mps) > _HUMPING_MPS
+        or abs(was.temperature_c - now.temperature_c) > _TEMPERATURE_C
+        or abs(winds_mps[0] - winds_mps[1]) + abs(was.wind_sigma_mps - now.wind_sigma_mps) > _WIND_MPS
+        or any(
+            abs(was.power_fraction(p) - now.power_fraction(p)) > _POWER_FRACTION for p in new.route.positions
+        )
+        or abs(old.free_length_m - new.free_length_m)
+        > max(_FREE_LENGTH_M, _FREE_LENGTH_SHARE * old.free_length_m)
+    )

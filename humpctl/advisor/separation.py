@@ -1,0 +1,154 @@
+"""Where cuts can get in each other's way, and what that costs.
+
+In each section a cut follows the last one that passed there, which need not be its neighbour in the train.
+Where the two part, the switch needs its throwing time, or the follower's wagons go to a wrong track. The
+expected number of such wagons is the *risk*. A retarder needs time to change state, and any other section
+should at least clear, or the cuts cannot be told apart and may touch; these count at a lower weight.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from humpctl.modes.options import Options
+from humpctl.physics.arrays import Floats, compiled
+from humpctl.yard.layout import Route
+
+ENTER, LEAVE = 0, 1
+MEAN, SIGMA = 0, 1
+
+# Weights, in misrouted wagons. They are assumed, and only steer the choice inside a domain.
+_CROWDED_SECTION = 0.1
+_CROWDED_RETARDER = 0.2
+_OVERSPEED, _SEVERE_COUPLING, _STALL = 0.3, 3.0, 3.0
+_WINDOW_PER_M = 1e-4
+_OFF_PREFERRED_PER_MPS2 = 5e-4
+_HOPELESS_PER_S = 0.02  # where no option separates the cuts, it still pays to come close
+_MODEL_SIGMA_S = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Meeting:
+    """The sections from `first` on, in which `follower` comes next after `leader`."""
+
+    leader: int
+    follower: int
+    first: int
+    needed_s: Floats
+    weights: Floats
+    parting_wagons: int
+    """The follower's wagons if the two part at the last of these sections, else 0."""
+
+
+def meetings(
+    routes: Sequence[Route],
+    wagons: Sequence[int],
+    follower: int,
+    throw_s: float,
+    involving: int | None = None,
+) -> list[Meeting]:
+    """Those of one cut with the cuts before it: all, or only those that involve one cut."""
+    route, found, covered = routes[follower], [], 0
+    for leader in reversed(range(follower)):
+        shared = _shared_sections(route, routes[leader])
+        if shared > covered and involving in (None, leader, follower):
+            needed_s, weights = (row[covered:shared].copy() for row in _section_needs(route))
+            parts = routes[leader] is not route
+            if parts:
+                needed_s[-1], weights[-1] = throw_s, wagons[follower]
+            found.append(Meeting(leader, follower, covered, needed_s, weights, wagons[follower] * parts))
+        covered = max(covered, shared)
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """One item for each option."""
+
+    total: Floats
+    risk: Floats
+
+    @classmethod
+    def own(cls, options: Options, allowed_share: float) -> "Costs":
+        """What the options cost with no other cut about."""
+        risk = options.readings.risk
+        total = (
+            _OVERSPEED * np.maximum(risk("coupling_overspeed") - allowed_share, 0)
+            + _OVERSPEED * risk("entry_overspeed")
+            + _SEVERE_COUPLING * risk("coupling_severe")
+            + _STALL * risk("stall")
+            + _WINDOW_PER_M * risk("window_m")
+            + _OFF_PREFERRED_PER_MPS2 * options.off_preferred_mps**2
+        )
+        return cls(total, np.zeros_like(total))
+
+    @classmethod
+    def nothing(cls, options: int) -> "Costs":
+        return cls(np.zeros(options), np.zeros(options))
+
+    def copy(self) -> "Costs":
+        return Costs(self.total.copy(), self.risk.copy())
+
+    def add(
+        self, meeting: Meeting, leads: bool, own_s: Floats, other_s: Floats, from_section: int = 0
+    ) -> None:
+        """`other_s` is (mean or σ, enter or leave, section); `own_s` has the option after the first of these."""
+        _add_clashes(
+            own_s,
+            other_s,
+            leads,
+            meeting.first,
+            from_section,
+            meeting.needed_s,
+            meeting.weights,
+            meeting.parting_wagons,
+            self.total,
+            self.risk,
+        )
+
+
+@compiled
+def _add_clashes(
+    own_s: Floats,
+    other_s: Floats,
+    leads: bool,
+    first: int,
+    from_section: int,
+    needed_s: Floats,
+    weights: Floats,
+    parting_wagons: int,
+    total: Floats,
+    risk: Floats,
+) -> None:
+    own_end, other_end, sign = (LEAVE, ENTER, -1.0) if leads else (ENTER, LEAVE, 1.0)
+    for index in range(max(from_section - first, 0), len(needed_s)):
+        section = first + index
+        other_mean_s = other_s[MEAN, other_end, section]
+        other_s2 = other_s[SIGMA, other_end, section] ** 2 + _MODEL_SIGMA_S**2
+        for option in range(len(total)):
+            spare_s = sign * (own_s[MEAN, option, own_end, section] - other_mean_s) - needed_s[index]
+            variance_s2 = own_s[SIGMA, option, own_end, section] ** 2 + other_s2
+            if spare_s > 0 and spare_s * spare_s > 30 * variance_s2:
+                continue
+            probability = 0.5 * math.erfc(spare_s / math.sqrt(2 * variance_s2))
+            total[option] += weights[index] * (probability + _HOPELESS_PER_S * max(-spare_s, 0.0))
+            if index == len(needed_s) - 1:
+                risk[option] += parting_wagons * probability
+
+
+@lru_cache(maxsize=16384)
+def _shared_sections(route: Route, other: Route) -> int:
+    return route.shared_sections(other)
+
+
+@lru_cache(maxsize=1024)
+def _section_needs(route: Route) -> Floats:
+    responses_s = {name: position.response_s for position in route.positions for name in position.sections}
+    needs = [
+        (responses_s[section.id], _CROWDED_RETARDER) if section.id in responses_s else (0.0, _CROWDED_SECTION)
+        for section in route.sections
+    ]
+    return np.array(needs).T

@@ -1,0 +1,131 @@
+"""All that the advisor knows of the yard at one moment, and the questions that decisions ask of it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from humpctl.advisor.cuts import ListedCut, RollingCut, Train
+from humpctl.advisor.decision import Neighbour
+from humpctl.advisor.model import Model
+from humpctl.advisor.separation import meetings
+from humpctl.advisor.tracker import Tracker
+from humpctl.advisor.tracks import Track
+from humpctl.messages.inputs import Weather
+from humpctl.modes.trial import Trial
+from humpctl.physics.arrays import Floats
+from humpctl.physics.conditions import Conditions
+from humpctl.yard.layout import Yard
+
+_UNKNOWN_TEMPERATURE_C = 10.0
+_WAITING_NEIGHBOURS = 4
+_WINDOW_SHARE = 0.1  # of the free length, which a cut not yet aimed is expected to leave as a window
+
+
+class Situation:
+    def __init__(self, yard: Yard, model: Model) -> None:
+        self.yard = yard
+        self.model = model
+        self.tracker = Tracker(yard)
+        self.tracks = {name: Track(route, model.limits.replicas) for name, route in yard.routes.items()}
+        self.trains: list[Train] = []
+        """In the order in which they are expected over the crest."""
+        self.weather: Weather | None = None
+        self.power_fractions: dict[str, float] = {}
+
+    def waiting(self) -> Iterator[ListedCut]:
+        for train in self.trains:
+            yield from train.waiting
+
+    def conditions(self, train: Train) -> Conditions:
+        speed_mps, weather = train.schedule.speed_mps, self.weather
+        if weather is None:
+            along_deg = next(iter(self.yard.routes.values())).azimuth_deg
+            sigma_mps = self.model.unknown_wind_sigma_mps
+            return Conditions(
+                speed_mps, _UNKNOWN_TEMPERATURE_C, 0.0, along_deg, sigma_mps, self.power_fractions
+            )
+        sigma_mps = self.model.randomness.wind_sigma_share * weather.wind_mps
+        return Conditions(
+            speed_mps,
+            weather.temperature_c,
+            weather.wind_mps,
+            weather.wind_from_deg,
+            sigma_mps,
+            self.power_fractions,
+        )
+
+    def on_the_way(self) -> Iterator[ListedCut]:
+        """The cuts that have not had their park advice, in humping order."""
+        for cut in self.tracker.cuts:
+            if cut.started and cut.advised < len(cut.listed.route.positions):
+                yield cut.listed
+        yield from self.waiting()
+
+    def expected_free_lengths_m(self) -> dict[ListedCut, float]:
+        free_m: dict[str, Floats] = {}
+        expected_m = {}
+        for listed in self.on_the_way():
+            name = listed.route.track
+            if name not in free_m:
+                free_m[name] = np.array([self.tracks[name].free_length_m().mean()])
+            expected_m[listed] = float(self._capped_m(listed, free_m[name])[0])
+            free_m[name] = _behind_m(listed, free_m[name])
+        return expected_m
+
+    def trial(self, cut: RollingCut, position: int, now_s: float) -> Trial:
+        """On the cut's live replicas, against what it will find on its track."""
+        listed, track = cut.listed, self.tracks[cut.listed.route.track]
+        free_m = track.free_length_m(before=listed)
+        next_in = True
+        for other in self.on_the_way():
+            if other is listed:
+                break
+            if other.route is listed.route:
+                free_m, next_in = _behind_m(other, free_m), False
+        is_park = position == len(listed.route.positions) - 1
+        ahead = track.rolling_ahead(cut, now_s) if is_park and next_in else None
+        estimate = cut.estimate
+        return Trial(
+            estimate.course, estimate.series, self.model.limits, self._capped_m(listed, free_m), ahead
+        )
+
+    def neighbours(self, cut: RollingCut, now_s: float) -> list[Neighbour]:
+        """The cuts that this one has still to follow or to lead through some section."""
+        rolling = self.tracker.cuts
+        last = rolling[-1].listed
+        behind = last.train.cuts[last.number : last.number + _WAITING_NEIGHBOURS]
+        queue = [other.listed for other in rolling] + [c for c in behind if c.planned_times_s is not None]
+        routes, wagons = [c.route for c in queue], [len(c.cut.wagons) for c in queue]
+        own = rolling.index(cut)
+        found = []
+        for follower in range(own, len(queue)):
+            entered = rolling[follower].entered_sections if follower < len(rolling) else 0
+            for meeting in meetings(routes, wagons, follower, self.yard.switch_throw_s, own):
+                if meeting.first + len(meeting.needed_s) <= entered:
+                    continue
+                other = follower if meeting.leader == own else meeting.leader
+                times_s = (
+                    rolling[other].section_times_s()
+                    if other < len(rolling)
+                    else _planned_s(queue[other], now_s)
+                )
+                found.append(Neighbour(meeting, other > own, queue[other].number, times_s, entered))
+        return found
+
+    def _capped_m(self, listed: ListedCut, free_m: Floats) -> Floats:
+        """With no report, the wagons may stand anywhere, so the cut is given little room."""
+        if self.tracks[listed.route.track].reported:
+            return free_m
+        room_m = listed.cut.length_m + self.model.unknown_free_length_m
+        return np.full_like(free_m, room_m)
+
+
+def _behind_m(listed: ListedCut, free_m: Floats) -> Floats:
+    return np.minimum(free_m, free_m * (1 - _WINDOW_SHARE)) - listed.cut.length_m
+
+
+def _planned_s(listed: ListedCut, now_s: float) -> Floats:
+    assert listed.planned_times_s is not None
+    times_s = listed.planned_times_s.copy()
+    times_s[0] += listed.train.schedule.crest_s(listed.place_m, now_s)
+    return times_s

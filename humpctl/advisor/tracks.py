@@ -1,0 +1,136 @@
+"""Where the next cut will find the wagons on a sorting track.
+
+The last report gives the standing wagons. Each cut sent since then either reaches the one before it or stops
+short, and nobody knows which, so the free length is kept for each replica.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from humpctl.advisor.cuts import ListedCut, RollingCut
+from humpctl.modes.trial import RollingAhead
+from humpctl.physics.arrays import Floats, Singles
+from humpctl.physics.readings import arrival_time_s
+from humpctl.yard.layout import Route
+
+_REPORT_SIGMA_M = 10.0
+_REST_SLACK_S = 10.0
+_NEVER_RULED_OUT = 0.003
+_SETTLED_SHARE = 0.98
+
+
+@dataclass(frozen=True, eq=False)
+class _RunOut:
+    """A cut's replicas from the park position on, as if the track were empty."""
+
+    cut: ListedCut
+    free_m: Floats
+    """The free length behind the cut, at each node."""
+    speed_mps: Singles
+    time_s: Singles
+    origin_s: float
+    reach_m: Singles
+    """The free length behind each replica where it stops by itself."""
+
+    def rest_m(self, free_ahead_m: Floats) -> Floats:
+        return np.minimum(self.reach_m, free_ahead_m - self.cut.cut.length_m)
+
+    def rest_s(self, rest_m: Floats) -> Floats:
+        return self.origin_s + arrival_time_s(
+            self.free_m, self.speed_mps, self.time_s, self.reach_m, 0, rest_m
+        )
+
+
+class Track:
+    def __init__(self, route: Route, replicas: int) -> None:
+        self._route = route
+        self.reported = False
+        self.closed = False
+        self._standing_m = np.full(replicas, route.track_length_m)
+        self._runs: list[_RunOut] = []
+
+    def free_length_m(self, before: ListedCut | None = None) -> Floats:
+        """Once the cuts that have entered the park position (those ahead of `before`) have come to rest."""
+        free_m = self._standing_m
+        for run in self._runs:
+            if run.cut is before:
+                break
+            free_m = run.rest_m(free_m)
+        return free_m
+
+    def receive(self, cut: RollingCut) -> None:
+        """Takes or renews the forecast of a cut that has had its park advice."""
+        listed, series = cut.listed, cut.estimate.series.roll(cut.listed.mode)
+        to_free_m = listed.cut.nose_m - listed.cut.length_m - self._route.park.to_m
+        rows = slice(min(series.start, len(series.place_m) - 2), None)
+        run = _RunOut(
+            cut=listed,
+            free_m=series.place_m[rows] + to_free_m,
+            speed_mps=series.speed_mps[rows].copy(),
+            time_s=series.time_s[rows].copy(),
+            origin_s=cut.estimate.origin_s,
+            reach_m=series.reach_m + np.float32(to_free_m),
+        )
+        self._runs = [run if other.cut is listed else other for other in self._runs]
+        if run not in self._runs:
+            self._runs.append(run)
+
+    def holds(self, cut: ListedCut) -> bool:
+        return any(run.cut is cut for run in self._runs)
+
+    def forget(self, cut: ListedCut) -> None:
+        self._runs = [run for run in self._runs if run.cut is not cut]
+
+    def settle(self, now_s: float) -> None:
+        """Counts cuts that have surely stopped among the standing wagons."""
+        while self._runs:
+            rest_m = self._runs[0].rest_m(self._standing_m)
+            if np.mean(self._runs[0].rest_s(rest_m) <= now_s) < _SETTLED_SHARE:
+                return
+            self._standing_m = rest_m
+            del self._runs[0]
+
+    def report(self, free_length_m: float, unix_s: float) -> None:
+        """A report does not say which of the cuts sent lately it counts, so take the likeliest number."""
+        self.settle(unix_s)
+        reported_m = np.full_like(self._standing_m, free_length_m)
+        likelihoods = []
+        free_m, stopped = self._standing_m, np.ones(len(reported_m), bool)
+        for run in [*self._runs, None]:
+            # A report cannot go below zero, where wagons stand on the retarder.
+            near = np.exp(-0.5 * ((np.maximum(free_m, 0) - free_length_m) / _REPORT_SIGMA_M) ** 2)
+            likelihood = float(np.mean(stopped * (near + _NEVER_RULED_OUT)))
+            if run is not None:
+                rolling = run.rest_s(run.rest_m(reported_m)) > unix_s - _REST_SLACK_S
+                likelihood *= float(np.mean(rolling)) + _NEVER_RULED_OUT
+                free_m = run.rest_m(free_m)
+                stopped = run.rest_s(free_m) <= unix_s + _REST_SLACK_S
+            likelihoods.append(likelihood)
+        counted = int(np.argmax(likelihoods))
+        if free_length_m <= 0:
+            reported_m = np.minimum(self.free_length_m([*self._cuts(), None][counted]), 0)
+        self._standing_m, self.reported = reported_m, True
+        del self._runs[:counted]
+
+    def rolling_ahead(self, cut: RollingCut, now_s: float) -> RollingAhead | None:
+        """The last cut sent here, as an obstacle that moves."""
+        if not self._runs or self.holds(cut.listed):
+            return None
+        run, rest_m = self._runs[-1], self.free_length_m()
+        if run.rest_s(rest_m).max() < now_s:
+            return None
+        course, series = cut.estimate.course, cut.estimate.series
+        first = max(course.entry_node(len(course.route.positions) - 1), series.start)
+        fronts_m = series.place_m[first:] + course.cut.nose_m - self._route.park.to_m
+        fronts_m = fronts_m[fronts_m < rest_m.max()]
+        rows = np.interp(fronts_m, run.free_m, np.arange(len(run.free_m)))
+        low = np.minimum(rows.astype(int), len(run.free_m) - 2)
+        along = (rows - low).astype(np.float32)[:, None]
+        speed_mps = run.speed_mps[low] + along * (run.speed_mps[low + 1] - run.speed_mps[low])
+        time_s = run.time_s[low] + along * (run.time_s[low + 1] - run.time_s[low])
+        speed_mps *= (fronts_m[:, None] < rest_m) & (fronts_m >= run.free_m[0])[:, None]
+        return RollingAhead(first, speed_mps, time_s + np.float32(run.origin_s - cut.estimate.origin_s))
+
+    def _cuts(self) -> list[ListedCut]:
+        return [run.cut for run in self._runs]

@@ -1,0 +1,144 @@
+"""The least and greatest admissible set speed at one position, given those before it.
+
+Every excess is monotone in every set speed. So a speed is not too fast if the hardest braking after it keeps
+the speed limits, and not too slow if the cut does not stall with no braking after it.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from scipy.optimize import brentq
+
+from humpctl.modes.trial import Trial
+from humpctl.physics.kernel import FULL_POWER_MPS, RELEASED_MPS
+from humpctl.physics.series import Mode
+
+UNBRAKED, FULL_POWER, COUPLING, STALL = "free rolling", "full power", "coupling speed", "stall"
+_TOLERANCE_MPS = 0.002
+_CREEP_MPS = 0.15  # no replica's set speed, with its error, goes below this
+
+
+@dataclass(frozen=True)
+class Bound:
+    speed_mps: float
+    limit: str
+    """What binds there."""
+
+
+@dataclass(frozen=True)
+class Reach:
+    """The set speeds over which a position has any say."""
+
+    full_mps: float
+    """At or below it, every replica takes full power."""
+    free_mps: float
+    """At or above it, no replica is braked."""
+    mean_full_mps: float
+    mean_free_mps: float
+    top_free_mps: float
+    """The fastest replica's exit speed, unbraked."""
+
+    def real_mps(self, set_mps: float) -> float:
+        """A set speed as one would state it: no further out than the cut can go on average."""
+        return min(max(set_mps, self.mean_full_mps), self.mean_free_mps)
+
+
+def crossing(excess: Callable[[float], float], safe_mps: float, bold_mps: float) -> float | None:
+    """The speed nearest to `bold_mps` with no excess, by Brent's method; None if even `safe_mps` has one."""
+    known = {bold_mps: excess(bold_mps)}
+    if known[bold_mps] <= 0:
+        return bold_mps
+    known[safe_mps] = excess(safe_mps)
+    if known[safe_mps] > 0:
+        return None
+
+    def remembered(speed_mps: float) -> float:
+        if speed_mps not in known:
+            known[speed_mps] = excess(speed_mps)
+        return known[speed_mps] or -1e-12  # an exact 0 may lie on a plateau, so it must not end the search
+
+    brentq(remembered, safe_mps, bold_mps, xtol=_TOLERANCE_MPS)
+    # Brent's own answer may lie a hair on the wrong side. The bracket's other end does not.
+    return min((speed for speed, value in known.items() if value <= 0), key=lambda v: abs(v - bold_mps))
+
+
+class PositionBounds:
+    """For the position that follows the set speeds `before`."""
+
+    def __init__(self, trial: Trial, before: Mode) -> None:
+        self._trial = trial
+        self._before = before
+        self._position = len(before)
+        self._later = len(trial.positions) - len(before) - 1
+        errors_mps = trial.exit_errors_mps[self._position]
+        free_mps = trial.exit_speeds_mps(self.released_after(RELEASED_MPS), self._position).copy()
+        full_mps = trial.exit_speeds_mps(self.released_after(FULL_POWER_MPS), self._position)
+        least_mps = max(float((full_mps - errors_mps).min()), self._creep_mps(self._position))
+        self.reach = Reach(
+            full_mps=least_mps,
+            free_mps=max(float((free_mps - errors_mps).max()), least_mps),
+            mean_full_mps=float(full_mps.mean()),
+            mean_free_mps=float(free_mps.mean()),
+            top_free_mps=float(free_mps.max()),
+        )
+        self.hardest_park_mps = self._creep_mps(len(trial.positions) - 1)
+
+    def released_after(self, speed_mps: float) -> Mode:
+        return (*self._before, speed_mps, *[RELEASED_MPS] * self._later)
+
+    def hardest_after(self, speed_mps: float) -> Mode:
+        if not self._later:
+            return (*self._before, speed_mps)
+        return (*self._before, speed_mps, *[FULL_POWER_MPS] * (self._later - 1), self.hardest_park_mps)
+
+    def fastest(self, at_most_mps: float = RELEASED_MPS) -> Bound:
+        """Where not even full power keeps a limit, that is the answer, with that limit's name."""
+        least_mps = self.reach.full_mps
+        bound = Bound(max(min(self.reach.free_mps, at_most_mps), least_mps), UNBRAKED)
+        for limit, excess in self._speed_limits():
+            speed_mps = crossing(excess, least_mps, bound.speed_mps)
+            if speed_mps is None:
+                return Bound(least_mps, limit)
+            if speed_mps < bound.speed_mps:
+                bound = Bound(speed_mps, limit)
+        return bound
+
+    def slowest(self, at_least_mps: float = FULL_POWER_MPS) -> Bound:
+        """Where the cut may stall even unbraked, that is the answer."""
+        most_mps = self.reach.free_mps
+        least_mps = min(max(self.reach.full_mps, at_least_mps), most_mps)
+        speed_mps = crossing(self.stall_excess, most_mps, least_mps)
+        if speed_mps == least_mps:
+            return Bound(least_mps, FULL_POWER)
+        return Bound(most_mps if speed_mps is None else speed_mps, STALL)
+
+    def slowest_aimed(self, slowest_mps: float, fastest_mps: float) -> float | None:
+        """The least speed from which the park position still has to brake; None if it never has to."""
+
+        def shortfall(speed_mps: float) -> float:
+            return -self._trial.coupling_excess(self.released_after(speed_mps))
+
+        return crossing(shortfall, fastest_mps, slowest_mps)
+
+    def stall_excess(self, speed_mps: float) -> float:
+        return self._trial.stall_excess(self.released_after(speed_mps))
+
+    def _speed_limits(self) -> Iterator[tuple[str, Callable[[float], float]]]:
+        trial = self._trial
+        for later in range(self._position + 1, len(trial.positions)):
+
+            def entry_excess(speed_mps: float, position: int = later) -> float:
+                return trial.entry_excess(self.hardest_after(speed_mps), position)
+
+            yield f"entry speed at {trial.positions[later].id}", entry_excess
+        yield COUPLING, lambda speed_mps: self.avoidable_coupling_excess(self.hardest_after(speed_mps))
+
+    def avoidable_coupling_excess(self, mode: Mode) -> float:
+        """A tail wind can drive a cut too fast from any park speed. Braking earlier does not help then."""
+        excess = self._trial.coupling_excess(mode)
+        if excess > 0 and self._later and self._trial.fits:
+            return min(excess, self._trial.park_power_excess(mode))
+        return excess
+
+    def _creep_mps(self, position: int) -> float:
+        return _CREEP_MPS - min(float(self._trial.exit_errors_mps[position].min()), 0.0)

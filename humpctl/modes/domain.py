@@ -1,0 +1,211 @@
+"""A cut's domain of admissible modes.
+
+The park position's speed follows from the aim point, so the domain lies in the set speeds of the positions
+before it: a curved polygon for two, an interval for one, a point for none. It is kept as slices along the
+last of them. In the *aimed* part the park position still has to brake, and the window does not depend on the
+mode. Below it the cut arrives too slowly and the window grows.
+
+Where no domain exists, the bounds are still the best that can be done, and `failures` says what is wrong.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from humpctl.modes.bounds import STALL, UNBRAKED, Bound, PositionBounds, Reach, crossing
+from humpctl.modes.trial import Trial
+from humpctl.physics.arrays import Floats
+from humpctl.physics.kernel import FULL_POWER_MPS, RELEASED_MPS
+from humpctl.physics.series import Mode
+
+_SAME_VERTEX_MPS = 0.02
+_BEND_MPS = 0.5
+_OFF_STALL_MPS = 0.1  # at the stall edge itself running times rise too steeply to plan with
+
+
+@dataclass(frozen=True)
+class Slice:
+    """The admissible set speeds at one position, after the set speeds `before`."""
+
+    before: Mode
+    reach: Reach
+    slowest: Bound
+    fastest: Bound
+    aimed_from_mps: float | None
+
+
+@dataclass(frozen=True)
+class Corner:
+    set_mps: Mode
+    real_mps: Mode
+    """The same, with the mean exit speed where a position is released or at full power."""
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """Admissible set speeds, and where the aimed part starts, along the set speed before them."""
+
+    along_mps: Floats
+    low_mps: Floats
+    aimed_mps: Floats
+    high_mps: Floats
+
+    def at(self, before_mps: Floats) -> list[Floats]:
+        edges_mps = (self.low_mps, self.aimed_mps, self.high_mps)
+        return [np.interp(before_mps, self.along_mps, edge_mps) for edge_mps in edges_mps]
+
+
+@dataclass(frozen=True)
+class Domain:
+    failures: tuple[str, ...]
+    first: Slice
+    """The first position's."""
+    slices: tuple[Slice, ...]
+    """The second position's along the first one's range, where a third follows."""
+    fast: Corner
+    slow: Corner
+    slowest_aimed: Corner
+    """The fast mode, where no mode reaches the standing wagons."""
+    vertices: tuple[Mode, ...]
+    """Clockwise from the slow mode, as real speeds."""
+
+    @property
+    def exists(self) -> bool:
+        return not self.failures
+
+    @cached_property
+    def band(self) -> Band:
+        """The last position before the park, or the only one."""
+        pieces = self.slices or (self.first,)
+        high_mps = np.array([piece.fastest.speed_mps for piece in pieces])
+        low_mps = np.array([piece.slowest.speed_mps for piece in pieces]) + _OFF_STALL_MPS
+        # At a vertex the bounding set speed jumps to where it no longer matters. A straight line across that
+        # jump would leave the domain, so the limit on the other side of the vertex is carried on instead.
+        limited = [piece.fastest.limit != UNBRAKED for piece in pieces]
+        if any(limited):
+            high_mps = np.minimum(high_mps, high_mps[limited].max())
+        low_mps = np.minimum(np.maximum.accumulate(low_mps), high_mps)
+        aimed_mps = [piece.aimed_from_mps or piece.fastest.speed_mps for piece in pieces]
+        along_mps = np.array([sum(piece.before) for piece in pieces])
+        return Band(along_mps, low_mps, np.clip(aimed_mps, low_mps, high_mps), high_mps)
+
+    def band_mps(self, before: Mode) -> tuple[float, float]:
+        """The least and greatest set speed after `before`, by interpolation."""
+        if not before:
+            return self.first.slowest.speed_mps, self.first.fastest.speed_mps
+        low_mps, _, high_mps = self.band.at(np.array(before))
+        return float(low_mps[0]), float(high_mps[0])
+
+
+def build_domain(trial: Trial, slices: int = 5) -> Domain:
+    """`slices` spreads evenly over the first position's range; each vertex gets one more."""
+    first = slice_after(trial, ())
+    low_mps, high_mps = first.slowest.speed_mps, first.fastest.speed_mps
+    pieces: list[Slice] = []
+    if len(trial.positions) == 3:
+        top_mps, bottom_mps = _edge_breaks(trial, low_mps, high_mps)
+        along_mps = {*np.linspace(low_mps, high_mps, slices).tolist(), top_mps, bottom_mps}
+        # The top edge bends sharply just past its vertex. One slice beyond the bend stands for all of it.
+        along_mps -= {v for v in along_mps if top_mps < v < top_mps + _BEND_MPS} - {high_mps, bottom_mps}
+        along_mps.add(min(top_mps + _BEND_MPS, high_mps))
+        by_speed = {speed_mps: slice_after(trial, (speed_mps,)) for speed_mps in sorted(along_mps)}
+        pieces = list(by_speed.values())
+        outline = [(speed, by_speed[speed].fastest) for speed in (low_mps, top_mps, high_mps)]
+        outline += [(speed, by_speed[speed].slowest) for speed in (high_mps, bottom_mps)]
+        outline.insert(0, (low_mps, pieces[0].slowest))
+        points: list[Mode] = [
+            (first.reach.real_mps(speed), by_speed[speed].reach.real_mps(bound.speed_mps))
+            for speed, bound in outline
+        ]
+        slow: Mode = (low_mps, pieces[0].slowest.speed_mps)
+    else:
+        points = [(first.reach.real_mps(speed_mps),) for speed_mps in (low_mps, high_mps)]
+        slow = (low_mps,)
+    fast = complete(trial, (high_mps,))
+    aimed = _slowest_aimed(trial, first)
+    return Domain(
+        failures=_failures(trial, fast.set_mps),
+        first=first,
+        slices=tuple(pieces),
+        fast=fast,
+        slow=complete(trial, slow),
+        slowest_aimed=fast if aimed is None else complete(trial, aimed),
+        vertices=_distinct(points),
+    )
+
+
+def slice_after(trial: Trial, before: Mode) -> Slice:
+    bounds = PositionBounds(trial, before)
+    fastest, slowest = bounds.fastest(), bounds.slowest()
+    if slowest.speed_mps > fastest.speed_mps:  # a stall is the lesser evil
+        slowest = Bound(fastest.speed_mps, STALL)
+    aimed_from_mps = None
+    if len(before) < len(trial.positions) - 1:
+        aimed_from_mps = bounds.slowest_aimed(slowest.speed_mps, fastest.speed_mps)
+    return Slice(before, bounds.reach, slowest, fastest, aimed_from_mps)
+
+
+def complete(trial: Trial, start: Mode) -> Corner:
+    """The mode that begins with `start` and goes on as fast as it may."""
+    set_mps: list[float] = []
+    real_mps = []
+    for position in range(len(trial.positions)):
+        bounds = PositionBounds(trial, tuple(set_mps))
+        set_mps.append(start[position] if position < len(start) else bounds.fastest().speed_mps)
+        real_mps.append(bounds.reach.real_mps(set_mps[-1]))
+    return Corner(tuple(set_mps), tuple(real_mps))
+
+
+def _edge_breaks(trial: Trial, low_mps: float, high_mps: float) -> tuple[float, float]:
+    """First set speeds where the top edge leaves free rolling, and where the bottom one meets full power."""
+    second = PositionBounds(trial, (low_mps,))
+
+    def speed_excess(speed_mps: float) -> float:
+        mode = (speed_mps, RELEASED_MPS, second.hardest_park_mps)
+        return max(trial.entry_excess(mode, 2), second.avoidable_coupling_excess(mode))
+
+    def stall_excess(speed_mps: float) -> float:
+        return trial.stall_excess((speed_mps, FULL_POWER_MPS, RELEASED_MPS))
+
+    top_mps = crossing(speed_excess, low_mps, high_mps)
+    bottom_mps = crossing(stall_excess, high_mps, low_mps)
+    return low_mps if top_mps is None else top_mps, high_mps if bottom_mps is None else bottom_mps
+
+
+def _slowest_aimed(trial: Trial, first: Slice) -> Mode | None:
+    if first.aimed_from_mps is None:
+        return None
+    if len(trial.positions) == 2:
+        return (first.aimed_from_mps,)
+    second = slice_after(trial, (first.aimed_from_mps,))
+    return first.aimed_from_mps, second.aimed_from_mps or second.fastest.speed_mps
+
+
+def _failures(trial: Trial, fast: Mode) -> tuple[str, ...]:
+    names = [position.id for position in trial.positions]
+    released = (RELEASED_MPS,) * len(names)
+    failures = []
+    if trial.stall_excess(released) > 0:
+        failures.append("the cut may stall even unbraked")
+    stoppers = min(2, len(names))
+    if trial.exit_speeds_mps((FULL_POWER_MPS,) * stoppers + released[stoppers:], stoppers - 1).max() > 0:
+        failures.append(f"full power at {' and '.join(names[:stoppers])} cannot stop the cut")
+    failures += [
+        f"the cut enters {name} too fast" + (" even after full power" if position else "")
+        for position, name in enumerate(names)
+        if trial.entry_excess(fast, position) > 0
+    ]
+    if trial.coupling_excess(fast) > 0:
+        failures.append("no braking keeps the coupling speed without stopping the cut")
+    if not failures and trial.stall_excess(fast) > 0:
+        failures.append("the speed limits can be kept only at the risk of a stall")
+    return tuple(failures)
+
+
+def _distinct(points: list[Mode]) -> tuple[Mode, ...]:
+    kept: list[Mode] = []
+    for point in points:
+        if all(np.abs(np.subtract(point, other)).max() > _SAME_VERTEX_MPS for other in kept):
+            kept.append(point)
+    return tuple(kept)

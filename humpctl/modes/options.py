@@ -1,0 +1,78 @@
+"""A cut's prepared modes: its domain, its table, and the options that a plan chooses from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from humpctl.modes.domain import Domain, build_domain, complete
+from humpctl.modes.tables import Readings, Table
+from humpctl.modes.trial import Trial
+from humpctl.physics.arrays import Floats
+from humpctl.physics.series import Mode
+
+_FIRST_STEPS = 15
+_LAST_STEPS = 13
+_FINE_STEPS = 41
+# With no neighbour to fear, leave room to go either way, and arrive with speed in hand for a poor roller.
+PREFERRED_SHARE = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """Modes inside the domain. Each row holds the set speeds before the park position."""
+
+    points_mps: Floats
+    readings: Readings
+    off_preferred_mps: Floats
+
+
+class CutModes:
+    def __init__(self, trial: Trial) -> None:
+        self.course = trial.course
+        self.domain: Domain = build_domain(trial)
+        self._dimensions = len(trial.positions) - 1
+        first_low_mps, first_high_mps = self.domain.band_mps(())
+        self._preferred_first_mps = first_low_mps + PREFERRED_SHARE * (first_high_mps - first_low_mps)
+        last_mps = float(self._preferred_last_mps(np.array([self._preferred_first_mps]))[0])
+        start = (self._preferred_first_mps, last_mps)[2 - self._dimensions :]
+        self.preferred: Mode = complete(trial, start).set_mps
+        self.table = Table(trial, self.domain, aim_mps=self.preferred[-1])
+        if self._dimensions == 2:
+            self.options = self._spread(np.linspace(first_low_mps, first_high_mps, _FIRST_STEPS), _LAST_STEPS)
+        else:
+            self.options = self._spread(np.zeros(1), _FINE_STEPS if self._dimensions else 1)
+        self._entry_curve = self._mean_entry_speeds() if self._dimensions == 2 else None
+
+    def mode(self, options: Options, row: int) -> Mode:
+        return (*options.points_mps[row].tolist(), self.table.aim_mps)
+
+    def options_after(self, first_mps: float) -> Options:
+        """For the second of three positions, with the first one's speed settled."""
+        return self._spread(np.array([first_mps]), _FINE_STEPS)
+
+    def first_speed_like(self, entry_mps: float) -> float:
+        """The first set speed that on average brings the cut to the second position this fast."""
+        assert self._entry_curve is not None
+        return float(np.interp(entry_mps, *self._entry_curve))
+
+    def _spread(self, firsts_mps: Floats, steps: int) -> Options:
+        low_mps, _, high_mps = self.domain.band.at(firsts_mps)
+        lasts_mps = np.linspace(low_mps, high_mps, steps, axis=1)
+        points_mps = np.stack([np.repeat(firsts_mps, steps), lasts_mps.ravel()], axis=1)
+        preferred_mps = np.stack(
+            [np.full(len(points_mps), self._preferred_first_mps), self._preferred_last_mps(points_mps[:, 0])],
+            axis=1,
+        )
+        used = slice(2 - self._dimensions, None)
+        off_mps = np.linalg.norm((points_mps - preferred_mps)[:, used], axis=1)
+        return Options(points_mps[:, used], self.table.read(points_mps[:, used]), off_mps)
+
+    def _preferred_last_mps(self, firsts_mps: Floats) -> Floats:
+        _, aimed_mps, high_mps = self.domain.band.at(firsts_mps)
+        return aimed_mps + PREFERRED_SHARE * (high_mps - aimed_mps)
+
+    def _mean_entry_speeds(self) -> tuple[Floats, Floats]:
+        route = self.course.route
+        section = route.section_index[route.positions[1].sections[0]]
+        entry_mps = self.options.readings.speed_mps[::_LAST_STEPS, 0, section]
+        return np.maximum.accumulate(entry_mps), self.options.points_mps[::_LAST_STEPS, 0]

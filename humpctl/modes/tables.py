@@ -1,0 +1,148 @@
+"""What each mode yields, tabulated over a cut's domain and read by cubic interpolation.
+
+Against a set speed, means are S-shaped and the σ are not monotone, so no one formula fits. The axes are the
+set speeds before the park position, whose own speed is held at the aim.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy.interpolate import NdBSpline, make_interp_spline
+
+from humpctl.modes.domain import Domain
+from humpctl.modes.trial import CONTROLLED_WITHIN_MPS, Outcome, Trial
+from humpctl.physics.arrays import Floats
+from humpctl.physics.readings import moments
+from humpctl.physics.series import Mode
+
+_COARSE_SPACING_MPS = 0.7
+_FEWEST_POINTS = 6  # what a quintic needs
+_REFINEMENTS = 3
+_DOUBT_MPS, _DOUBT_S = 0.01, 0.035
+_EDGE_MPS = 0.1
+_NARROWEST_AXIS_MPS = 0.2
+_OUTCOME_FIELDS = [field.name for field in fields(Outcome)]
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """One row a mode. Speeds and times then have (enter, leave) and one column for each section."""
+
+    speed_mps: Floats
+    speed_sigma_mps: Floats
+    time_s: Floats
+    """From the first axle's passing the crest."""
+    time_sigma_s: Floats
+    sigma_since_entry_s: Floats
+    """Of the time since entering a position; one such block for each position before the park."""
+    controlled: Floats
+    """For each position, the share of replicas that leave it at the set speed plus their error."""
+    risks: Floats
+    """The fields of `Outcome`."""
+
+    def risk(self, name: str) -> Floats:
+        return self.risks[:, _OUTCOME_FIELDS.index(name)]
+
+    def outcome(self, row: int) -> Outcome:
+        return Outcome(*self.risks[row].tolist())
+
+
+class Table:
+    def __init__(self, trial: Trial, domain: Domain, aim_mps: float) -> None:
+        self.aim_mps = aim_mps
+        self._sections = len(trial.course.route.sections)
+        self._positions = len(trial.positions)
+        self.axes = _coarse_axes(domain, self._positions - 1)
+        measured: dict[Mode, Floats] = {}
+        for rounds_left in reversed(range(_REFINEMENTS + 1)):
+            points = list(itertools.product(*(axis.tolist() for axis in self.axes)))
+            for point in points:
+                if point not in measured:
+                    measured[point] = measure(trial, (*point, aim_mps))
+            self._values = np.array([measured[point] for point in points]).reshape(*map(len, self.axes), -1)
+            if not rounds_left or not self._refine(domain):
+                break
+        knots = []
+        for dimension, axis in enumerate(self.axes):
+            spline = make_interp_spline(axis, self._values, k=3, axis=dimension)
+            self._values = np.moveaxis(spline.c, 0, dimension)
+            knots.append(spline.t)
+        self._spline = NdBSpline(tuple(knots), np.ascontiguousarray(self._values), 3) if knots else None
+
+    def _refine(self, domain: Domain) -> bool:
+        """Halves each interval in whose middle a cubic and a quintic disagree, inside the domain."""
+        # Means and σ of speed and of time, at each section's far end.
+        watched = self._values[..., : 8 * self._sections].reshape(*self._values.shape[:-1], 4, 2, -1)[
+            ..., 1, :
+        ]
+        watched = watched / np.repeat([_DOUBT_MPS, _DOUBT_S], 2)[:, None]
+        finer = []
+        for dimension, axis in enumerate(self.axes):
+            middles = (axis[1:] + axis[:-1]) / 2
+            cubic, quintic = (make_interp_spline(axis, np.eye(len(axis)), k)(middles) for k in (3, 5))
+            doubt = np.abs(np.tensordot(cubic - quintic, watched, (1, dimension))).max(axis=(-2, -1))
+            if len(self.axes) == 2:
+                firsts, seconds = (
+                    (middles[:, None], self.axes[1]) if dimension == 0 else (self.axes[0], middles[:, None])
+                )
+                low_mps, _, high_mps = domain.band.at(firsts)
+                inside = (seconds > low_mps - _EDGE_MPS) & (seconds < high_mps + _EDGE_MPS)
+                doubt = (doubt * inside).max(axis=1)
+            finer.append(np.union1d(axis, middles[doubt > 1]))
+        grown = sum(map(len, finer)) > sum(map(len, self.axes))
+        self.axes = finer
+        return grown
+
+    def read(self, points_mps: Floats) -> Readings:
+        """One row of set speeds for each mode. Outside the axes the nearest edge counts."""
+        if self._spline is None:
+            return unpack(np.tile(self._values, (len(points_mps), 1)), self._sections, self._positions)
+        inside = np.clip(points_mps, [axis[0] for axis in self.axes], [axis[-1] for axis in self.axes])
+        return unpack(self._spline(inside), self._sections, self._positions)
+
+
+def measure(trial: Trial, mode: Mode) -> Floats:
+    """One mode's figures from a direct series, in the flat form that `unpack` reads."""
+    course, series = trial.course, trial.series
+    series.roll(mode, max(trial.last_node, course.clear_node))
+    outcome = trial.outcome(mode)
+    nodes = course.section_nodes
+    crest = series.time_s[0]  # all zero
+    parts = [moments(series.speed_mps, nodes, crest).ravel(), moments(series.time_s, nodes, crest).ravel()]
+    for position in range(len(mode) - 1):
+        parts.append(moments(series.time_s, nodes, series.time_s[course.entry_node(position)])[1])
+    misses_mps = series.speed_mps[course.ground.passages[:, 1]] - trial.exit_errors_mps
+    misses_mps -= np.array(mode, np.float32)[:, None]
+    parts.append((np.abs(misses_mps) < CONTROLLED_WITHIN_MPS).sum(axis=1) / series.replicas.count)
+    parts.append(np.array([getattr(outcome, name) for name in _OUTCOME_FIELDS]))
+    return np.concatenate(parts)
+
+
+def unpack(rows: Floats, sections: int, positions: int) -> Readings:
+    blocks = 4 + positions - 1
+    along = rows[:, : blocks * 2 * sections].reshape(len(rows), blocks, 2, sections)
+    # A cubic can dip below zero where the true figure lies flat on it.
+    rest = np.maximum(rows[:, blocks * 2 * sections :], 0)
+    return Readings(
+        speed_mps=along[:, 0],
+        speed_sigma_mps=np.abs(along[:, 1]),
+        time_s=along[:, 2],
+        time_sigma_s=np.abs(along[:, 3]),
+        sigma_since_entry_s=np.abs(along[:, 4:]),
+        controlled=np.minimum(rest[:, :positions], 1),
+        risks=np.minimum(
+            rest[:, positions:], [np.inf if name == "window_m" else 1 for name in _OUTCOME_FIELDS]
+        ),
+    )
+
+
+def _coarse_axes(domain: Domain, dimensions: int) -> list[Floats]:
+    ranges = [domain.band_mps(()), (domain.band.low_mps.min(), domain.band.high_mps.max())]
+    axes = []
+    for low_mps, high_mps in ranges[2 - dimensions :]:
+        width_mps = max(high_mps - low_mps, _NARROWEST_AXIS_MPS)
+        points = max(math.ceil(width_mps / _COARSE_SPACING_MPS) + 1, _FEWEST_POINTS)
+        axes.append(np.linspace(low_mps, low_mps + width_mps, points))
+    return axes

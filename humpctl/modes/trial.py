@@ -1,0 +1,128 @@
+"""Judges modes by a series: the probability of each bad event, and how far a mode is from each limit.
+
+A count of bad replicas is a step function of the set speeds. So each limit is put as an *excess*: the
+(k+1)-th worst value less its limit, on the same replicas every time. That is continuous, and a mode keeps
+the limit where it is not positive.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from humpctl.modes.limits import Limits
+from humpctl.physics.arrays import Floats, Singles
+from humpctl.physics.course import Course
+from humpctl.physics.readings import arrival_v2, catch_up_mps, ranked
+from humpctl.physics.series import Mode, Series
+
+CONTROLLED_WITHIN_MPS = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class RollingAhead:
+    """A cut still rolling on the same track, as its tail passes the front of ours at `first_node` and on."""
+
+    first_node: int
+    speed_mps: Singles
+    time_s: Singles
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Shares of the replicas, and the mean window."""
+
+    entry_overspeed: float
+    coupling_overspeed: float
+    coupling_severe: float
+    stall: float
+    window_m: float
+
+
+class Trial:
+    def __init__(
+        self,
+        course: Course,
+        series: Series,
+        limits: Limits,
+        free_length_m: Floats | float,
+        ahead: RollingAhead | None = None,
+    ) -> None:
+        """`free_length_m` may differ by replica, where it is not known for sure."""
+        self.course = course
+        self.series = series
+        self.limits = limits
+        self.positions = course.route.positions
+        self._ahead = ahead
+        sigmas_mps = np.array([[position.exit_sigma_mps] for position in self.positions], np.float32)
+        self.exit_errors_mps: Singles = series.replicas.exit_error_sigmas[: len(sigmas_mps)] * sigmas_mps
+        contact_m = np.broadcast_to(free_length_m, series.replicas.count) + (
+            course.route.park.to_m - course.cut.nose_m
+        )
+        self._contact_m = np.clip(contact_m, series.place_m[series.start], series.place_m[-1])
+        self.last_node = max(course.node_at(self._contact_m.max()), series.start + 1)
+        self.fits = bool(np.mean(self._contact_m >= series.place_m[course.clear_node]) > 0.5)
+        # A cut longer than the free length never clears the last section, and that is no stall.
+        self._safe_m = np.minimum(self._contact_m, series.place_m[course.clear_node])
+        self._safe_node = max(min(self.last_node, course.clear_node), series.start + 1)
+
+    def entry_excess(self, mode: Mode, position: int) -> float:
+        speeds_mps = self._entry_speeds_mps(mode, position).astype(np.float64)
+        return ranked(speeds_mps, self.limits.allowed) - self.positions[position].highest_entry_mps
+
+    def coupling_excess(self, mode: Mode) -> float:
+        """Over the tighter of the two coupling limits."""
+        v2, limits = self._coupling_v2(mode), self.limits
+        return max(
+            ranked(v2, limits.allowed) - limits.coupling_mps**2, ranked(v2, 0) - limits.severe_coupling_mps**2
+        )
+
+    def severe_excess(self, mode: Mode) -> float:
+        return ranked(self._coupling_v2(mode), 0) - self.limits.severe_coupling_mps**2
+
+    def park_power_excess(self, mode: Mode) -> float:
+        """Positive if the park position lacks the power to bring some replica to its set speed."""
+        misses_mps = self.exit_speeds_mps(mode, len(mode) - 1) - self.exit_errors_mps[-1]
+        return float(misses_mps.max()) - mode[-1] - CONTROLLED_WITHIN_MPS
+
+    def stall_excess(self, mode: Mode) -> float:
+        series = self.series.roll(mode, self._safe_node)
+        return ranked(-self._arrival_v2(series, self._safe_m), 0)
+
+    def exit_speeds_mps(self, mode: Mode, position: int) -> Singles:
+        node = self.course.exit_node(position)
+        return self.series.roll(mode, node).speed_mps[node, :]
+
+    def outcome(self, mode: Mode) -> Outcome:
+        v2, series, limits = self._coupling_v2(mode), self.series, self.limits
+        too_fast = 0
+        for index, position in enumerate(self.positions):
+            if self.course.entry_node(index) > series.start:
+                over = np.count_nonzero(self._entry_speeds_mps(mode, index) > position.highest_entry_mps)
+                too_fast = max(too_fast, int(over))
+        count = len(v2)
+        return Outcome(
+            entry_overspeed=too_fast / count,
+            coupling_overspeed=int(np.count_nonzero(v2 > limits.coupling_mps**2)) / count,
+            coupling_severe=int(np.count_nonzero(v2 > limits.severe_coupling_mps**2)) / count,
+            stall=int(np.count_nonzero(series.reach_m < self._safe_m - 1e-3)) / count,
+            window_m=float(np.maximum(self._contact_m - series.reach_m, 0).sum()) / count,
+        )
+
+    def _entry_speeds_mps(self, mode: Mode, position: int) -> Singles:
+        node = self.course.entry_node(position)
+        return self.series.roll(mode, node).speed_mps[node, :]
+
+    def _coupling_v2(self, mode: Mode) -> Floats:
+        series = self.series.roll(mode, self.last_node)
+        v2 = self._arrival_v2(series, self._contact_m)
+        if (ahead := self._ahead) is not None:
+            rows = max(self.last_node + 1 - ahead.first_node, 0)
+            hit_mps = catch_up_mps(
+                series.speed_mps, series.time_s, ahead.first_node, ahead.speed_mps[:rows], ahead.time_s[:rows]
+            )
+            v2 = np.where(hit_mps > 0, np.maximum(v2, hit_mps**2), v2)
+        return v2
+
+    @staticmethod
+    def _arrival_v2(series: Series, at_m: Floats) -> Floats:
+        return arrival_v2(series.place_m, series.speed_mps, series.reach_m, series.start, at_m)

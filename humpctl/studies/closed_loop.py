@@ -1,0 +1,60 @@
+"""The advisor and the simulator in one process, with no broker between them and no waiting."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+
+from humpctl.advisor.core import Advisor, Event, Output
+from humpctl.advisor.planning import TableOrder, build_tables
+from humpctl.messages.base import Message
+from humpctl.yard.layout import Yard
+from humpsim.results import CutResult
+from humpsim.scenario import Job, Site
+from humpsim.simulator import Simulator
+
+START_UNIX_S = 1_767_225_600.0  # 2026-01-01; any fixed time keeps runs repeatable
+_BETWEEN_TRAINS_S = 60.0
+
+Handler = Callable[[Event], Sequence[Output]]
+
+
+def deliver(handle: Handler, events: Iterable[Event]) -> list[Message]:
+    """Hands events to an advisor, builds the tables that it orders, and returns what it would publish."""
+    messages = []
+    queue = deque(events)
+    while queue:
+        for output in handle(queue.popleft()):
+            if isinstance(output, TableOrder):
+                queue.append(build_tables(output))
+            else:
+                messages.append(output)
+    return messages
+
+
+def hump(simulator: Simulator, handle: Handler) -> list[Message]:
+    """Runs one train to its end, and returns all that the advisor published."""
+    published: list[Message] = []
+
+    def exchange(events: Iterable[Event]) -> None:
+        for message in deliver(handle, events):
+            simulator.receive(message)
+            published.append(message)
+
+    exchange(simulator.announce())
+    exchange(simulator.push())
+    while not simulator.at_rest:
+        exchange(simulator.advance())
+    exchange(simulator.clear())
+    return published
+
+
+def hump_all(
+    yard: Yard, jobs: Iterable[Job], site: Site | None = None, handle: Handler | None = None
+) -> list[CutResult]:
+    handle = handle or Advisor(yard).handle
+    results, unix_s = [], START_UNIX_S
+    for job in jobs:
+        simulator = Simulator(yard, job, unix_s, site)
+        hump(simulator, handle)
+        results += simulator.results
+        unix_s = simulator.unix_s + _BETWEEN_TRAINS_S
+    return results

@@ -1,0 +1,302 @@
+"""The compiled time step: forces on every axle, retarder valves, and contacts between cuts.
+
+Forces are in tonnes × N/kN. Coupled cuts form a body that moves with its head cut. The state is a handful
+of arrays whose columns are named here; `world.py` fills them and reads the happenings.
+"""
+
+import math
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Reals = NDArray[np.float64]
+Whole = NDArray[np.int64]
+
+STEP_S = 0.02
+G_MPS2 = 9.81
+
+# cuts[cut]
+X, V, MASS, INERTIA, BASIC, SNOW, WIND_COS, WIND_SIN, AIR_SCALE, NOSE, TAIL, STANDING = range(12)
+# links[cut]
+STATE, HEAD, FIRST_AXLE, END_AXLE, FIRST_WAGON, END_WAGON, POSITIONS = range(7)
+PUSHED, ROLLING, RESTING, HELD = range(4)
+# axles[axle] and places[axle]
+OFFSET, LOAD = range(2)
+PIECE, SECTION = range(2)
+# wagons[wagon]
+AREA, D1, D2 = range(3)
+# pieces[cut, piece]. The sums run from the route's start to the piece's.
+FROM, TO, GRADE, BOW, BEND, MEAN_BEND, SNOWY, COS, SIN, DROP_SUM, BEND_SUM, SNOW_SUM, IN_UNIT, IN_SECTION = (
+    range(14)
+)
+# brakes[cut, position]. The target is the real exit speed, 0 for full power, or RELEASED.
+START, END, TARGET, FIRST_UNIT, UNITS, EXIT_DROP, EXIT_BEND = range(7)
+RELEASED = -1.0
+# units[retarder]
+LEVEL, FORCE, RESPONSE = range(3)
+# drive
+NOW, TRAIN_SPEED, WANTED_SPEED, ACCELERATION = range(4)
+# happenings[n]
+KIND, WHEN, CUT, WHAT, BEFORE, AFTER, SPEED = range(7)
+CROSSED, CAME_FREE, STOPPED, COUPLED = range(4)
+
+_CREEP_MPS = 0.03  # slower than this and not speeding up, a body stands
+_TOUCH_M = 1e-3
+_EARLY_CLOSING = 1.5  # in response times before the first axle
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+
+
+def _compiled(function: _Function) -> _Function:
+    return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+
+
+@_compiled
+def _note(
+    happenings: Reals, count: int, kind: int, when_s: float, cut: int, what: int, speed_mps: float
+) -> int:
+    happenings[count, KIND], happenings[count, WHEN], happenings[count, CUT] = kind, when_s, cut
+    happenings[count, WHAT], happenings[count, SPEED] = what, speed_mps
+    return count + 1
+
+
+@_compiled
+def piece_at(pieces: Reals, cut: int, place_m: float, guess: int) -> int:
+    while place_m >= pieces[cut, guess, TO]:
+        guess += 1
+    while guess > 0 and place_m < pieces[cut, guess, FROM]:
+        guess -= 1
+    return guess
+
+
+@_compiled
+def sums_at(
+    cuts: Reals, links: Whole, axles: Reals, places: Whole, pieces: Reals, cut: int, x_m: float
+) -> tuple[float, float]:
+    """The cut's mean drop (net of snow) and mean bend loss from the route's start, with its first axle at `x_m`."""
+    drop, bend = 0.0, 0.0
+    for axle in range(links[cut, FIRST_AXLE], links[cut, END_AXLE]):
+        place_m = x_m - axles[axle, OFFSET]
+        p = piece_at(pieces, cut, place_m, places[axle, PIECE])
+        run_m = place_m - pieces[cut, p, FROM]
+        fallen = pieces[cut, p, DROP_SUM] + run_m * (pieces[cut, p, GRADE] + pieces[cut, p, BOW] * run_m / 2)
+        snow = cuts[cut, SNOW] * (pieces[cut, p, SNOW_SUM] + run_m * pieces[cut, p, SNOWY])
+        drop += axles[axle, LOAD] * (fallen - snow)
+        bend += axles[axle, LOAD] * (pieces[cut, p, BEND_SUM] + run_m * pieces[cut, p, MEAN_BEND])
+    return drop / cuts[cut, MASS], bend / cuts[cut, MASS]
+
+
+@_compiled
+def _force(
+    cuts: Reals,
+    links: Whole,
+    axles: Reals,
+    places: Whole,
+    wagons: Reals,
+    pieces: Reals,
+    units: Reals,
+    cut: int,
+    v: float,
+) -> tuple[float, float]:
+    """The net force halfway through the step, and the air's part of it in N/kN."""
+    x_m = cuts[cut, X] + v * STEP_S / 2
+    force, cos, sin = 0.0, 0.0, 0.0
+    for axle in range(links[cut, FIRST_AXLE], links[cut, END_AXLE]):
+        place_m = x_m - axles[axle, OFFSET]
+        p = piece_at(pieces, cut, place_m, places[axle, PIECE])
+        specific = pieces[cut, p, GRADE] + pieces[cut, p, BOW] * (place_m - pieces[cut, p, FROM])
+        specific -= pieces[cut, p, BEND] * v * v + pieces[cut, p, SNOWY] * cuts[cut, SNOW]
+        unit = int(pieces[cut, p, IN_UNIT])
+        if unit >= 0:
+            specific -= units[unit, LEVEL] * units[unit, FORCE]
+        force += axles[axle, LOAD] * specific
+        cos += axles[axle, LOAD] * pieces[cut, p, COS]
+        sin += axles[axle, LOAD] * pieces[cut, p, SIN]
+    norm = math.sqrt(cos * cos + sin * sin)
+    along = v + (cuts[cut, WIND_COS] * cos + cuts[cut, WIND_SIN] * sin) / norm
+    across = (cuts[cut, WIND_SIN] * cos - cuts[cut, WIND_COS] * sin) / norm
+    angle = math.atan2(abs(across), abs(along))
+    area = 0.0
+    for wagon in range(links[cut, FIRST_WAGON], links[cut, END_WAGON]):
+        area += wagons[wagon, AREA] * math.exp(angle * (wagons[wagon, D1] - wagons[wagon, D2] * angle))
+    air = math.copysign(cuts[cut, AIR_SCALE] * area * (along * along + across * across), along)
+    return force - cuts[cut, MASS] * (cuts[cut, BASIC] + air), air
+
+
+@_compiled
+def _ask_retarders(
+    cuts: Reals,
+    links: Whole,
+    axles: Reals,
+    places: Whole,
+    pieces: Reals,
+    brakes: Reals,
+    units: Reals,
+    cut: int,
+    air: float,
+    asked: Reals,
+) -> None:
+    """Each retarder serves the first cut that is in it or about to be, with the level that brakes it evenly."""
+    x_m, v = cuts[cut, X], cuts[cut, V]
+    span_m = axles[links[cut, END_AXLE] - 1, OFFSET]
+    upstream_mm = 0.0
+    for position in range(links[cut, POSITIONS]):
+        start_m, end_m, target = (
+            brakes[cut, position, START],
+            brakes[cut, position, END],
+            brakes[cut, position, TARGET],
+        )
+        first, count = int(brakes[cut, position, FIRST_UNIT]), int(brakes[cut, position, UNITS])
+        soon_m = x_m + v * _EARLY_CLOSING * units[first, RESPONSE] + _TOUCH_M
+        if soon_m < start_m or x_m - span_m >= end_m:
+            continue
+        power_mm = 0.0
+        for axle in range(links[cut, FIRST_AXLE], links[cut, END_AXLE]):
+            to_go_m = min(max(end_m - x_m + axles[axle, OFFSET], 0.0), end_m - start_m)
+            power_mm += axles[axle, LOAD] * to_go_m * units[first, FORCE] / cuts[cut, MASS]
+        level = 1.0 if target == 0 else 0.0
+        if target > 0 and power_mm > 0:
+            drop, bend = sums_at(cuts, links, axles, places, pieces, cut, x_m)
+            spare_mm = 1000 * (v * v - target * target) * cuts[cut, INERTIA] / (2 * G_MPS2 * cuts[cut, MASS])
+            spare_mm += brakes[cut, position, EXIT_DROP] - drop - upstream_mm
+            spare_mm -= (cuts[cut, BASIC] + air) * (end_m + span_m - x_m)
+            spare_mm -= (brakes[cut, position, EXIT_BEND] - bend) * (v * v + target * target) / 2
+            level = min(max(spare_mm / power_mm, 0.0), 1.0)
+        upstream_mm += level * power_mm
+        length_m = (end_m - start_m) / count
+        for n in range(count):
+            mine = soon_m >= start_m + n * length_m and x_m - span_m < start_m + (n + 1) * length_m
+            if mine and asked[first + n] < 0:
+                asked[first + n] = level
+
+
+@_compiled
+def _join(cuts: Reals, links: Whole, cut: int, other: int) -> None:
+    """A body runs into `other`, or into the standing wagons if that is -1. Couplers take the blow and hold."""
+    head = cut if other < 0 else links[other, HEAD]
+    state = HELD if other < 0 or links[other, STATE] == HELD else ROLLING
+    momentum, inertia = 0.0, 0.0
+    for n in range(len(cuts)):
+        if links[n, HEAD] == cut or links[n, HEAD] == head:
+            momentum += cuts[n, INERTIA] * cuts[n, V]
+            inertia += cuts[n, INERTIA]
+    for n in range(len(cuts)):
+        if links[n, HEAD] == cut or links[n, HEAD] == head:
+            links[n, HEAD], links[n, STATE] = head, state
+            cuts[n, V] = momentum / inertia if state == ROLLING else 0.0
+
+
+@_compiled
+def _meet(cuts: Reals, links: Whole, parting_m: Reals, drive: Reals, happenings: Reals, count: int) -> int:
+    for cut in range(len(cuts)):
+        if links[cut, HEAD] != cut or links[cut, STATE] >= RESTING:
+            continue
+        front_m, v = cuts[cut, X] + cuts[cut, NOSE], cuts[cut, V]
+        if links[cut, STATE] == PUSHED:
+            # The train gathers up a cut that has come free and then slowed. That is no coupling.
+            if cut > 0 and links[cut - 1, STATE] in (ROLLING, RESTING) and cuts[cut - 1, V] < v:
+                if front_m > cuts[cut - 1, X] - cuts[cut - 1, TAIL] + _TOUCH_M:
+                    for n in range(cut):
+                        if links[n, HEAD] == links[cut - 1, HEAD]:
+                            cuts[n, V], links[n, STATE] = v, ROLLING
+            continue
+        if front_m >= cuts[cut, STANDING]:
+            count = _note(happenings, count, COUPLED, drive[NOW], cut, -1, v)
+            _join(cuts, links, cut, -1)
+            continue
+        for other in range(cut - 1, -1, -1):
+            tail_m = cuts[other, X] - cuts[other, TAIL]
+            if front_m > tail_m + _TOUCH_M and tail_m < parting_m[cut, other] and v > cuts[other, V]:
+                count = _note(happenings, count, COUPLED, drive[NOW], cut, other, v - cuts[other, V])
+                _join(cuts, links, cut, other)
+                break
+    return count
+
+
+@_compiled
+def _cross(
+    cuts: Reals,
+    links: Whole,
+    axles: Reals,
+    places: Whole,
+    pieces: Reals,
+    cut: int,
+    now_s: float,
+    happenings: Reals,
+    count: int,
+) -> int:
+    for axle in range(links[cut, FIRST_AXLE], links[cut, END_AXLE]):
+        place_m = cuts[cut, X] - axles[axle, OFFSET]
+        while place_m >= pieces[cut, places[axle, PIECE], TO]:
+            places[axle, PIECE] += 1
+            section = int(pieces[cut, places[axle, PIECE], IN_SECTION])
+            if section != places[axle, SECTION]:
+                since_s = min(
+                    (place_m - pieces[cut, places[axle, PIECE], FROM]) / max(cuts[cut, V], 1e-9), STEP_S
+                )
+                happenings[count, BEFORE], happenings[count, AFTER] = places[axle, SECTION], section
+                count = _note(happenings, count, CROSSED, now_s - since_s, cut, axle, cuts[cut, V])
+                places[axle, SECTION] = section
+    return count
+
+
+@_compiled
+def advance(
+    cuts: Reals,
+    links: Whole,
+    axles: Reals,
+    places: Whole,
+    wagons: Reals,
+    pieces: Reals,
+    brakes: Reals,
+    units: Reals,
+    parting_m: Reals,
+    drive: Reals,
+    until_s: float,
+    happenings: Reals,
+) -> int:
+    """Steps until something happens or the time is up, and returns the number of happenings."""
+    forces, inertias, asked = np.empty(len(cuts)), np.empty(len(cuts)), np.empty(len(units))
+    count = 0
+    while count == 0 and drive[NOW] < until_s - STEP_S / 2:
+        drive[NOW] += STEP_S
+        most = drive[ACCELERATION] * STEP_S
+        drive[TRAIN_SPEED] += min(max(drive[WANTED_SPEED] - drive[TRAIN_SPEED], -most), most)
+        forces[:], inertias[:], asked[:] = 0.0, 0.0, -1.0
+        at_crest = True  # only the train's leading cut can come free
+        for cut in range(len(cuts)):
+            state = links[cut, STATE]
+            if state == ROLLING or (state == PUSHED and at_crest):
+                force, air = _force(cuts, links, axles, places, wagons, pieces, units, cut, cuts[cut, V])
+                _ask_retarders(cuts, links, axles, places, pieces, brakes, units, cut, air, asked)
+                forces[links[cut, HEAD]] += force
+                inertias[links[cut, HEAD]] += cuts[cut, INERTIA]
+                if state == PUSHED:
+                    at_crest = False
+                    if force > 0 and cuts[cut, X] > 0:
+                        links[cut, STATE] = ROLLING
+                        count = _note(happenings, count, CAME_FREE, drive[NOW], cut, 0, cuts[cut, V])
+        for unit in range(len(units)):
+            stroke = STEP_S / max(units[unit, RESPONSE], STEP_S)
+            units[unit, LEVEL] += min(max(max(asked[unit], 0.0) - units[unit, LEVEL], -stroke), stroke)
+
+        for cut in range(len(cuts)):
+            state, head, v = links[cut, STATE], links[cut, HEAD], cuts[cut, V]
+            if state >= RESTING:
+                continue
+            next_v = drive[TRAIN_SPEED]
+            if state == ROLLING:
+                next_v = v + G_MPS2 * forces[head] / inertias[head] / 1000 * STEP_S
+                if next_v < _CREEP_MPS and forces[head] <= 0:
+                    next_v = 0.0
+                    if v > 0:
+                        count = _note(happenings, count, STOPPED, drive[NOW], cut, 0, 0.0)
+            cuts[cut, X] += (v + next_v) / 2 * STEP_S
+            cuts[cut, V] = next_v
+            if cuts[cut, X] > 0:
+                count = _cross(cuts, links, axles, places, pieces, cut, drive[NOW], happenings, count)
+        count = _meet(cuts, links, parting_m, drive, happenings, count)
+    return count

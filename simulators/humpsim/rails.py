@@ -1,0 +1,79 @@
+"""The yard's rails as the time step reads them: each route cut into pieces within which nothing changes."""
+
+import math
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from humpctl.yard.layout import Route, Yard
+from humpsim import motion as m
+
+_FAR_M = 1e6
+
+
+class Rails:
+    def __init__(self, yard: Yard) -> None:
+        self.section_names = list(yard.routes_through)
+        self._section_numbers = {name: number for number, name in enumerate(self.section_names)}
+        self.first_unit: dict[str, int] = {}
+        units: list[tuple[float, float, float]] = []
+        for position in yard.positions.values():
+            self.first_unit[position.id] = len(units)
+            force = 1000 * position.energy_height_m / (position.to_m - position.from_m)
+            units += [(0.0, force, position.response_s)] * position.retarders
+        self.units = np.array(units)
+        self._pieces = {name: self._cut_up(route) for name, route in yard.routes.items()}
+        self.most_pieces = max(len(pieces) for pieces, _ in self._pieces.values())
+
+    @staticmethod
+    @lru_cache(maxsize=8)
+    def of(yard: Yard) -> "Rails":
+        return Rails(yard)
+
+    def pieces(self, route: Route, bend_factors: tuple[float, ...]) -> m.Reals:
+        pieces, bend_losses = self._pieces[route.track]
+        pieces = pieces.copy()
+        pieces[:, m.BEND] = bend_losses @ np.array(bend_factors[: len(route.bends)])
+        return pieces
+
+    def _cut_up(self, route: Route) -> tuple[m.Reals, m.Reals]:
+        """The pieces, and each bend's loss a metre in each of them."""
+        breaks_m = {route.snow_from_m, _FAR_M}
+        for stretches in (route.profile, route.sections, route.bends, route.headings):
+            breaks_m.update(end_m for stretch in stretches for end_m in (stretch.from_m, stretch.to_m))
+        for position in route.positions:
+            breaks_m.update(
+                np.linspace(position.from_m, position.to_m, position.retarders + 1)[1:-1].tolist()
+            )
+        spans_m = list(pairwise(sorted({round(place_m, 6) for place_m in breaks_m})))
+        pieces = np.zeros((len(spans_m), m.IN_SECTION + 1))
+        bend_losses = np.zeros((len(spans_m), len(route.bends)))
+        for piece, losses, (from_m, to_m) in zip(pieces, bend_losses, spans_m, strict=True):
+            middle_m = (from_m + to_m) / 2
+            piece[[m.FROM, m.TO, m.IN_UNIT, m.IN_SECTION]] = from_m, to_m, -1, -1
+            piece[m.GRADE] = route.profile[-1].end_permille
+            for grade in route.profile:
+                if grade.from_m < middle_m < grade.to_m:
+                    piece[m.BOW] = (grade.end_permille - grade.start_permille) / (grade.to_m - grade.from_m)
+                    piece[m.GRADE] = grade.start_permille + piece[m.BOW] * (from_m - grade.from_m)
+            for number, bend in enumerate(route.bends):
+                if bend.from_m < middle_m < bend.to_m:
+                    losses[number] = (0.56 * bend.switches + 0.23 * bend.turn_deg) / (bend.to_m - bend.from_m)
+            headings = (h.azimuth_deg for h in route.headings if h.from_m < middle_m < h.to_m)
+            azimuth_rad = math.radians(next(headings, route.azimuth_deg))
+            piece[[m.COS, m.SIN]] = math.cos(azimuth_rad), math.sin(azimuth_rad)
+            piece[[m.MEAN_BEND, m.SNOWY]] = losses.sum(), middle_m > route.snow_from_m
+            for section in route.sections:
+                if section.from_m < middle_m < section.to_m:
+                    piece[m.IN_SECTION] = self._section_numbers[section.id]
+            for position in route.positions:
+                if position.from_m < middle_m < position.to_m:
+                    share = (middle_m - position.from_m) / (position.to_m - position.from_m)
+                    piece[m.IN_UNIT] = self.first_unit[position.id] + int(share * position.retarders)
+        lengths_m = pieces[:-1, m.TO] - pieces[:-1, m.FROM]
+        mean_grades = pieces[:-1, m.GRADE] + pieces[:-1, m.BOW] * lengths_m / 2
+        pieces[1:, m.DROP_SUM] = np.cumsum(mean_grades * lengths_m)
+        pieces[1:, m.BEND_SUM] = np.cumsum(pieces[:-1, m.MEAN_BEND] * lengths_m)
+        pieces[1:, m.SNOW_SUM] = np.cumsum(pieces[:-1, m.SNOWY] * lengths_m)
+        return pieces, bend_losses

@@ -1,0 +1,80 @@
+"""What really happened to each cut, and the sums over many."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from pydantic import BaseModel
+
+from humpctl.messages.outputs import Advice
+
+FIVE_KMH_MPS = 5 / 3.6
+TEN_KMH_MPS = 10 / 3.6
+
+
+@dataclass
+class Passage:
+    """A cut in a braking position. Times count from the start of pushing."""
+
+    position: str
+    entry_s: float
+    entry_mps: float
+    exit_s: float | None = None
+    exit_mps: float | None = None
+
+
+@dataclass
+class CutResult:
+    train_id: str
+    number: int
+    wagons: int
+    listed_track: str
+    track: str
+    free_s: float | None = None
+    passages: list[Passage] = field(default_factory=list)
+    advices: dict[str, Advice] = field(default_factory=dict)
+    """Entry advice, by position."""
+    coupling_mps: float | None = None
+    """The speed at which it closed on whatever it ran into."""
+    caught_up: bool = False
+    """It ran into another cut before its park position."""
+    stalled: bool = False
+    """It stopped by itself before clearing its last section."""
+    window_m: float = 0.0
+
+    @property
+    def misrouted(self) -> bool:
+        return self.track != self.listed_track
+
+
+class Summary(BaseModel):
+    trains: int
+    cuts: int
+    wagons: int
+    entries: int
+    entry_advices: int
+    misrouted_cuts: int
+    misrouted_wagons: int
+    stalled_cuts: int
+    caught_up_cuts: int
+    cuts_over_5_kmh: int
+    cuts_over_10_kmh: int
+    window_m: float
+    """The mean for a cut."""
+
+    @classmethod
+    def of(cls, results: Sequence[CutResult]) -> "Summary":
+        couplings_mps = [result.coupling_mps or 0.0 for result in results]
+        return cls(
+            trains=sum(result.number == 1 for result in results),
+            cuts=len(results),
+            wagons=sum(result.wagons for result in results),
+            entries=sum(len(result.passages) for result in results),
+            entry_advices=sum(p.position in result.advices for result in results for p in result.passages),
+            misrouted_cuts=sum(result.misrouted for result in results),
+            misrouted_wagons=sum(result.wagons for result in results if result.misrouted),
+            stalled_cuts=sum(result.stalled for result in results),
+            caught_up_cuts=sum(result.caught_up for result in results),
+            cuts_over_5_kmh=sum(speed_mps > FIVE_KMH_MPS for speed_mps in couplings_mps),
+            cuts_over_10_kmh=sum(speed_mps > TEN_KMH_MPS for speed_mps in couplings_mps),
+            window_m=round(sum(result.window_m for result in results) / max(len(results), 1), 1),
+        )

@@ -1,0 +1,68 @@
+"""What the simulator is asked to hump, and the truth about each cut that no sensor shows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from humpctl.yard.wagons import Cut
+
+
+@dataclass(frozen=True)
+class Air:
+    temperature_c: float
+    wind_mps: float
+    wind_from_deg: float
+
+
+@dataclass(frozen=True)
+class Job:
+    """One train, with the yard as it finds it."""
+
+    train_id: str
+    cuts: tuple[Cut, ...]
+    air: Air
+    free_lengths_m: dict[str, float]
+    humping_speed_mps: float
+    seed: tuple[int, ...]
+    """Of the cuts' true resistances and errors, and of the sensors' noise."""
+
+
+@dataclass(frozen=True)
+class Site:
+    """How the simulated yard behaves. All figures are assumed."""
+
+    bend_gamma_shape: float = 8.0
+    wind_sigma_share: float = 0.2
+    timestamp_sigma_s: float = 0.02
+    free_length_sigma_m: float = 2.0
+    reports_fill: bool = True
+    """Reports a track's free length whenever a cut comes to rest on it, and not only before each train."""
+    acceleration_mps2: float = 0.05
+
+
+@dataclass(frozen=True)
+class Truth:
+    resistance_n_per_kn: float
+    wind_mps: float
+    bend_factors: tuple[float, ...]
+    exit_errors_sigmas: tuple[float, ...]
+
+
+def draw_truths(job: Job, site: Site, bends: int) -> list[Truth]:
+    """They depend on the job alone, so that any two advisors meet the same cuts."""
+    rng = np.random.default_rng([*job.seed, 1])
+    truths = []
+    for cut in job.cuts:
+        weighted = 0.0
+        for wagon in cut.wagons:
+            shape = (wagon.category.resistance_n_per_kn / wagon.category.resistance_sigma_n_per_kn) ** 2
+            weighted += wagon.gross_t * wagon.category.resistance_n_per_kn * rng.gamma(shape) / shape
+        truths.append(
+            Truth(
+                resistance_n_per_kn=weighted / cut.gross_t,
+                wind_mps=job.air.wind_mps * rng.normal(1, site.wind_sigma_share),
+                bend_factors=tuple(rng.gamma(site.bend_gamma_shape, size=bends) / site.bend_gamma_shape),
+                exit_errors_sigmas=tuple(rng.normal(size=3)),
+            )
+        )
+    return truths

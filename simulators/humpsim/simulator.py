@@ -1,0 +1,202 @@
+"""The yard as the daemon meets it: sensor messages out, advice in. It does no I/O and reads no clock.
+
+A `Simulator` humps one train: `announce`, `push`, then `advance` until `at_rest`, then `clear`.
+"""
+
+from collections import Counter
+from datetime import datetime
+
+import numpy as np
+
+from humpctl.messages.base import Message, timestamp
+from humpctl.messages.inputs import Clock, Humping, Input, SectionState, TrackState, TrainList, Weather
+from humpctl.messages.outputs import Advice
+from humpctl.yard.layout import Route, Yard
+from humpsim import motion
+from humpsim.rails import Rails
+from humpsim.results import CutResult, Passage
+from humpsim.scenario import Job, Site, Truth, draw_truths
+from humpsim.switches import Switches
+from humpsim.world import Happening, World
+
+_CLOCK_S = 0.5
+_RUN_OUT_CLOCK_S = 5.0
+_LONGEST_RUN_OUT_S = 1200.0  # a tail wind can keep a cut creeping for longer than anyone would wait
+_WORTH_REPORTING_M = 1.0
+
+
+class Simulator:
+    def __init__(
+        self,
+        yard: Yard,
+        job: Job,
+        start_unix_s: float,
+        site: Site | None = None,
+        truths: list[Truth] | None = None,
+    ) -> None:
+        self.job = job
+        self._yard = yard
+        self._site = site or Site()
+        self._start_unix_s = start_unix_s
+        self._rails = Rails.of(yard)
+        self.truths = truths or draw_truths(job, self._site, yard.most_bends)
+        self._world = World(yard, self._rails, job, self._site, self.truths)
+        self._switches = Switches(yard)
+        self._noise = np.random.default_rng([*job.seed, 2])
+        self._axles_in: Counter[str] = Counter()
+        self._reported_m = dict(job.free_lengths_m)
+        self._next_clock_s = 0.0
+        self._finished_s: float | None = None
+        self.results = [
+            CutResult(job.train_id, number, len(cut.wagons), cut.track, cut.track)
+            for number, cut in enumerate(job.cuts, start=1)
+        ]
+
+    @property
+    def unix_s(self) -> float:
+        return self._start_unix_s + self._world.now_s
+
+    @property
+    def at_rest(self) -> bool:
+        if self._finished_s is None:
+            return False
+        return self._world.all_still() or self._world.now_s > self._finished_s + _LONGEST_RUN_OUT_S
+
+    def announce(self) -> list[Input]:
+        """The weather, the tracks and the list."""
+        job, ts = self.job, timestamp(self.unix_s)
+        air = job.air
+        return [
+            Weather(
+                ts=ts, temperature_c=air.temperature_c, wind_mps=air.wind_mps, wind_from_deg=air.wind_from_deg
+            ),
+            *(self._track_state(name, free_m) for name, free_m in job.free_lengths_m.items()),
+            TrainList(ts=ts, train_id=job.train_id, cuts=job.cuts),
+        ]
+
+    def push(self, unix_s: float | None = None) -> list[Input]:
+        """Starts the train, later than announced if `unix_s` says so."""
+        self._start_unix_s = max(self._start_unix_s, unix_s or 0.0)
+        speed_mps = self._world.train_speed_mps
+        return [
+            Humping(
+                ts=timestamp(self.unix_s), train_id=self.job.train_id, state="pushing", speed_mps=speed_mps
+            )
+        ]
+
+    def advance(self, most_s: float = _RUN_OUT_CLOCK_S) -> list[Input]:
+        """Runs until the sensors have something to say, or for `most_s`."""
+        world = self._world
+        until_s = min(world.now_s + max(most_s, motion.STEP_S), self._next_clock_s)
+        messages: list[Input] = []
+        while not messages and (happenings := world.advance(until_s)):
+            for happening in happenings:
+                messages += self._take(happening)
+        if world.now_s > self._next_clock_s - motion.STEP_S:
+            quiet = self._finished_s is not None and not +self._axles_in
+            self._next_clock_s = world.now_s + (_RUN_OUT_CLOCK_S if quiet else _CLOCK_S)
+            messages.append(Clock(ts=timestamp(self.unix_s)))
+        return messages
+
+    def receive(self, message: Message) -> None:
+        """The retarders obey the latest advice for the cut that they hold."""
+        if not isinstance(message, Advice) or message.train_id != self.job.train_id:
+            return
+        if not 1 <= message.cut <= len(self.results) or message.valid_until.timestamp() < self.unix_s:
+            return
+        cut, result = message.cut - 1, self.results[message.cut - 1]
+        for index, position in enumerate(self._world.routes[cut].positions):
+            left = index < len(result.passages) and result.passages[index].exit_s is not None
+            if position.id == message.position and not left:
+                self._world.set_target(
+                    cut, index, None if message.braking == "none" else message.exit_speed_mps
+                )
+                if message.stage == "entry":
+                    result.advices[position.id] = message
+
+    def clear(self) -> list[Input]:
+        """Measures the windows. Then an engine takes away whatever still stands on a section."""
+        world = self._world
+        for cut, result in enumerate(self.results):
+            tails_m = [
+                world.tail_m(other) for other in range(cut) if world.routes[other] is world.routes[cut]
+            ]
+            result.window_m = max(min([world.standing_m(cut), *tails_m]) - world.front_m(cut), 0.0)
+        ts = timestamp(self.unix_s)
+        return [SectionState(ts=ts, section=name, occupied=False) for name in +self._axles_in]
+
+    def _take(self, happening: Happening) -> list[Input]:
+        world, cut, result = self._world, happening.cut, self.results[happening.cut]
+        route = world.routes[cut]
+        if happening.kind == motion.CROSSED:
+            return self._cross(happening)
+        if happening.kind == motion.CAME_FREE:
+            result.free_s = happening.when_s
+            if cut < len(self.results) - 1:
+                return []
+            self._finished_s = happening.when_s
+            return [Humping(ts=timestamp(self.unix_s), train_id=self.job.train_id, state="finished")]
+        if happening.kind == motion.COUPLED:
+            result.coupling_mps = happening.speed_mps
+            result.caught_up = world.front_m(cut) < route.park.from_m
+        elif world.tail_m(cut) + self.job.cuts[cut].wagons[-1].overhang_m < route.sections[-1].to_m:
+            result.stalled |= result.coupling_mps is None
+        else:
+            world.let_rest(cut)
+        return self._fill_report(route)
+
+    def _cross(self, happening: Happening) -> list[Input]:
+        world, cut, when_s = self._world, happening.cut, happening.when_s
+        result = self.results[cut]
+        messages: list[Input] = []
+        if happening.after >= 0:
+            name = self._rails.section_names[happening.after]
+            if world.is_first_axle(cut, happening.what):
+                self._enter(cut, name, happening)
+            self._axles_in[name] += 1
+            if self._axles_in[name] == 1:
+                messages.append(SectionState(ts=self._sensed(when_s), section=name, occupied=True))
+        if happening.before >= 0:
+            name = self._rails.section_names[happening.before]
+            self._axles_in[name] -= 1
+            if self._axles_in[name] == 0:
+                self._switches.note_clear(name, when_s)
+                messages.append(SectionState(ts=self._sensed(when_s), section=name, occupied=False))
+            if world.is_last_axle(cut, happening.what):
+                for position, passage in zip(world.routes[cut].positions, result.passages, strict=False):
+                    if position.sections[-1] == name:
+                        passage.exit_s, passage.exit_mps = when_s, happening.speed_mps
+        return messages
+
+    def _enter(self, cut: int, name: str, happening: Happening) -> None:
+        world, result = self._world, self.results[cut]
+        route = world.routes[cut]
+        if route.sections[route.section_index[name]].is_switch:
+            listed = self._yard.routes[result.listed_track]
+            taken = self._switches.take(name, route, listed, happening.when_s, self._axles_in[name] > 0)
+            if taken is not route:
+                world.set_route(cut, taken)
+                result.track = taken.track
+        for position in route.positions:
+            if position.sections[0] == name:
+                result.passages.append(Passage(position.id, happening.when_s, happening.speed_mps))
+
+    def _fill_report(self, route: Route) -> list[Input]:
+        world = self._world
+        standing_m = [
+            world.tail_m(cut) - route.park.to_m
+            for cut, other in enumerate(world.routes)
+            if other is route and world.speed_mps(cut) == 0 and world.front_m(cut) > route.park.from_m
+        ]
+        free_m = min([self.job.free_lengths_m[route.track], *standing_m])
+        if not self._site.reports_fill or abs(free_m - self._reported_m[route.track]) < _WORTH_REPORTING_M:
+            return []
+        self._reported_m[route.track] = free_m
+        return [self._track_state(route.track, free_m)]
+
+    def _track_state(self, track: str, free_m: float) -> TrackState:
+        sensed_m = max(round(free_m + self._noise.normal(0, self._site.free_length_sigma_m), 1), 0.0)
+        return TrackState(ts=timestamp(self.unix_s), track=track, free_length_m=sensed_m)
+
+    def _sensed(self, when_s: float) -> datetime:
+        return timestamp(self._start_unix_s + when_s + self._noise.normal(0, self._site.timestamp_sigma_s))
