@@ -13,10 +13,12 @@ from humpctl.advisor.model import Model
 from humpctl.advisor.orders import Orders, plan_of
 from humpctl.advisor.planning import TableOrder, TablesReady
 from humpctl.advisor.situation import Situation
+from humpctl.advisor.tracker import Match
 from humpctl.advisor.trains import Trains
 from humpctl.errors import InputError
 from humpctl.messages.base import Message, timestamp
 from humpctl.messages.inputs import (
+    Clock,
     Humping,
     Input,
     RetarderPower,
@@ -65,10 +67,9 @@ class Advisor:
                 self._on_report(event)
         if isinstance(event, Input):
             self._ts = event.ts
-        outputs += self._pass_time()
         # An entry's advice is urgent, and the rest can wait for the next event.
         if not any(isinstance(output, Advice) for output in outputs):
-            outputs += self._catch_up()
+            outputs += self._pass_time() or self._catch_up(moved=not isinstance(event, Clock))
         return outputs + list(self._alarms.take_changes())
 
     def standing_messages(self) -> list[Message]:
@@ -124,22 +125,23 @@ class Advisor:
         if first_sight:
             listed.train.schedule.anchor(listed.place_m, cut.estimate.origin_s)
         self._alarms.clear_for_cut(event.ts, listed, "stall")
-        if match.rerouted:
-            self._bases_moved = True
-            for track in self._situation.tracks.values():
-                track.forget(listed)
-            if listed.misrouted:
-                what = f"is heading for track {listed.route.track}, not {listed.cut.track}. Note it for re-sorting."
-                self._alarms.raise_for_cut(event.ts, "misroute", "warning", listed, what, event.section)
-        return self._entry_advices(cut, event.ts)
+        self._note_route(match, event.ts, event.section)
+        # This edge may also show that a cut ahead has passed an entry unseen.
+        ahead = self._tracker.cuts[: self._tracker.cuts.index(cut) + 1]
+        return [advice for other in ahead for advice in self._entry_advices(other, event.ts)]
 
     def _pass_time(self) -> list[Advice]:
         ts, now_s = self._ts, self._ts.timestamp()
-        for cut, section in self._tracker.pass_hidden(now_s):
+        advices = []
+        for match in self._tracker.pass_hidden(now_s):
+            cut = match.cut
+            section = cut.listed.route.sections[cut.entered_sections - 1].id
             self._note_start(cut)
+            self._note_route(match, ts, section)
             what = f"is due in {section} before it has cleared, close behind the cut ahead. Slow the hump."
             self._alarms.raise_for_cut(ts, "catch_up", "warning", cut.listed, what, section)
-        return [advice for cut in self._tracker.cuts for advice in self._entry_advices(cut, ts)]
+            advices += self._entry_advices(cut, ts)
+        return advices
 
     def _entry_advices(self, cut: RollingCut, ts: datetime) -> list[Advice]:
         advices = []
@@ -152,14 +154,15 @@ class Advisor:
                 self._entered.append(cut)
         return advices
 
-    def _catch_up(self) -> list[Output]:
+    def _catch_up(self, moved: bool) -> list[Output]:
         ts = self._ts
         self._tell_tracks()
         self._retire_cuts()
         self._trains.expire(ts)
         self._trains.ready_next_cut(ts.timestamp())
         outputs: list[Output] = [
-            advise(self._situation, self._alarms, c, "planned", ts) for c in self._to_announce()
+            advise(self._situation, self._alarms, c, "planned", ts)
+            for c in (self._to_announce() if moved else ())
         ]
         if self._bases_moved:
             self._bases_moved = False
@@ -212,6 +215,20 @@ class Advisor:
                 self._alarms.clear_for_cut(self._ts, listed)
                 self._tracker.cuts.remove(cut)
                 listed.modes = None
+
+    def _note_route(self, match: Match, ts: datetime, section: str) -> None:
+        if not match.rerouted:
+            return
+        listed, self._bases_moved = match.cut.listed, True
+        for track in self._situation.tracks.values():
+            track.forget(listed)
+        if listed.misrouted:
+            what = (
+                f"is heading for track {listed.route.track}, not {listed.cut.track}. Note it for re-sorting."
+            )
+            self._alarms.raise_for_cut(ts, "misroute", "warning", listed, what, section)
+        else:
+            self._alarms.clear_for_cut(ts, listed, "misroute")
 
     @staticmethod
     def _note_start(cut: RollingCut) -> None:

@@ -66,28 +66,31 @@ class Tracker:
         ]
         stray_cost, stray = min(strays, key=lambda pair: pair[0], default=(math.inf, None))
         if stray is not None and stray_cost < best_cost:
-            best = Match(stray, self._reroute(stray, section, occupied), rerouted=True)
+            self._reroute(stray, self._likely_route(section))
+            kinds = [(edge.section, edge.occupied) for edge in stray.estimate.course.edges]
+            best = Match(
+                stray, kinds.index((stray.listed.route.section_index[section], occupied)), rerouted=True
+            )
         if best is not None:
             self._record(best, section)
         return best
 
-    def pass_hidden(self, now_s: float) -> Iterator[tuple[RollingCut, str]]:
+    def pass_hidden(self, now_s: float) -> Iterator[Match]:
         """Moves on the cuts that must by now be in a section which the cut ahead still occupies."""
         for cut in self.cuts:
             schedule, edges = cut.listed.train.schedule, cut.estimate.course.edges
             if not cut.started and not (schedule.anchored and schedule.moving):
                 continue
             # Its own clearing edges before that one may be hidden too, by the cut behind.
-            edge = next((n for n in range(cut.next_edge, len(edges)) if edges[n].occupied), None)
+            edge = cut.estimate.course.next_occupying[cut.next_edge]
             if edge is None:
                 continue
             section = cut.listed.route.sections[edges[edge].section].id
-            own = any(other.section == edges[edge].section for other in edges[:edge])
-            if section in self._occupied and not own:
+            if section in self._occupied and edges[edge].section >= cut.entered_sections:
                 mean_s, sigma_s = cut.expected_s(edge)
                 if now_s > mean_s + _HIDDEN_AFTER_SIGMAS * sigma_s + _HIDDEN_AFTER_S:
                     cut.next_edge = edge + 1
-                    yield cut, section
+                    yield Match(cut, edge, self._follow_through_switch(cut, edges[edge].section))
 
     @staticmethod
     def overdue_s(cut: RollingCut, now_s: float) -> float:
@@ -95,9 +98,7 @@ class Tracker:
         still_pushed = cut.estimate.series.start < cut.estimate.course.ground.pushed_until
         if cut.done or (still_pushed and cut.listed.train.finished_s is None):
             return -math.inf
-        edges = cut.estimate.course.edges
-        edge = next((n for n in range(cut.next_edge, len(edges)) if edges[n].occupied), len(edges) - 1)
-        mean_s, sigma_s = cut.expected_s(edge)
+        mean_s, sigma_s = cut.expected_s(cut.estimate.course.next_occupying[cut.next_edge] or -1)
         return now_s - mean_s - _OVERDUE_SIGMAS * sigma_s - _OVERDUE_S
 
     def _own_edges(
@@ -132,31 +133,33 @@ class Tracker:
         timing = _timing_cost(unix_s, *cut.estimate.expected_s(place_m, cut.listed.mode))
         return timing + _SKIPPED_EDGE * skipped + (1 if cut.listed.misrouted else _MISROUTE)
 
-    def _reroute(self, cut: RollingCut, section: str, occupied: bool) -> int:
-        """Puts the cut on a route through this section, and returns the edge's index there."""
+    def _reroute(self, cut: RollingCut, route: Route) -> None:
         listed, old = cut.listed, cut.estimate.course
-        route = self._likely_route(section)
         course = build_course(listed.cut, route)
-        seen = [old.edges[edge] for edge in cut.seen_edges]
-        seen_places = {
-            (edge.section, edge.occupied, round(old.ground.place_m[edge.node], 3)) for edge in seen
-        }
-        cut.seen_edges = {
-            number
-            for number, edge in enumerate(course.edges)
-            if (edge.section, edge.occupied, round(course.ground.place_m[edge.node], 3)) in seen_places
-        }
-        cut.next_edge = max(cut.seen_edges) + 1
+        shared = route.shared_sections(listed.route)
+        same_edges = dict(
+            zip(
+                *([n for n, edge in enumerate(c.edges) if edge.section < shared] for c in (old, course)),
+                strict=True,
+            )
+        )
+        cut.seen_edges = {same_edges[edge] for edge in cut.seen_edges if edge in same_edges}
+        cut.next_edge = 1 + max(new for edge, new in same_edges.items() if edge < cut.next_edge)
         cut.advised = sum(position in listed.route.positions[: cut.advised] for position in route.positions)
         cut.announced = None
         # Until it is advised afresh, the old plan serves for the forecast.
         listed.mode = (*listed.mode, *listed.mode[-1:] * len(route.positions))[: len(route.positions)]
         listed.route, listed.modes = route, None
         cut.estimate.change_course(course)
-        index = route.section_index[section]
-        return next(
-            n for n, edge in enumerate(course.edges) if (edge.section, edge.occupied) == (index, occupied)
-        )
+
+    def _follow_through_switch(self, cut: RollingCut, index: int) -> bool:
+        """A switch cannot throw while it is occupied. Returns whether that takes the cut off its route."""
+        route = cut.listed.route
+        ahead = self._last_route.get(route.sections[index].id, route)
+        if ahead.branch_after(index) == route.branch_after(index):
+            return False
+        self._reroute(cut, self._likely_route(route.sections[index].id))
+        return True
 
     def _likely_route(self, section: str) -> Route:
         """No route is set for a stray cut, so it finds each later switch as the last cut through left it."""

@@ -14,7 +14,7 @@ from humpctl.physics.kernel import FULL_POWER_MPS, RELEASED_MPS
 from humpctl.physics.series import Mode
 
 UNBRAKED, FULL_POWER, COUPLING, STALL = "free rolling", "full power", "coupling speed", "stall"
-_TOLERANCE_MPS = 0.002
+_TOLERANCE_MPS = 0.004
 _CREEP_MPS = 0.15  # no replica's set speed, with its error, goes below this
 
 

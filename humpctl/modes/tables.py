@@ -7,14 +7,16 @@ set speeds before the park position, whose own speed is held at the aim.
 import itertools
 import math
 from dataclasses import dataclass, fields
+from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import NdBSpline, make_interp_spline
 
 from humpctl.modes.domain import Domain
-from humpctl.modes.trial import CONTROLLED_WITHIN_MPS, Outcome, Trial
+from humpctl.modes.trial import Outcome, Trial
 from humpctl.physics.arrays import Floats
-from humpctl.physics.readings import moments
+from humpctl.physics.kernel import RELEASED_MPS
+from humpctl.physics.readings import survey
 from humpctl.physics.series import Mode
 
 _COARSE_SPACING_MPS = 0.7
@@ -22,6 +24,7 @@ _FEWEST_POINTS = 6  # what a quintic needs
 _REFINEMENTS = 3
 _DOUBT_MPS, _DOUBT_S = 0.01, 0.035
 _EDGE_MPS = 0.1
+_CONTROLLED_WITHIN_MPS = 0.03
 _NARROWEST_AXIS_MPS = 0.2
 _OUTCOME_FIELDS = [field.name for field in fields(Outcome)]
 
@@ -57,36 +60,46 @@ class Table:
         self.axes = _coarse_axes(domain, self._positions - 1)
         measured: dict[Mode, Floats] = {}
         for rounds_left in reversed(range(_REFINEMENTS + 1)):
-            points = list(itertools.product(*(axis.tolist() for axis in self.axes)))
-            for point in points:
-                if point not in measured:
-                    measured[point] = measure(trial, (*point, aim_mps))
-            self._values = np.array([measured[point] for point in points]).reshape(*map(len, self.axes), -1)
+            self._values = self._fill(trial, domain, measured)
             if not rounds_left or not self._refine(domain):
                 break
         knots = []
         for dimension, axis in enumerate(self.axes):
-            spline = make_interp_spline(axis, self._values, k=3, axis=dimension)
-            self._values = np.moveaxis(spline.c, 0, dimension)
-            knots.append(spline.t)
+            basis = _basis(axis)
+            self._values = np.moveaxis(
+                np.tensordot(basis.coefficients, self._values, (1, dimension)), 0, dimension
+            )
+            knots.append(axis[0] + (axis[-1] - axis[0]) * basis.knots)
         self._spline = NdBSpline(tuple(knots), np.ascontiguousarray(self._values), 3) if knots else None
+
+    def _fill(self, trial: Trial, domain: Domain, measured: dict[Mode, Floats]) -> Floats:
+        points = list(itertools.product(*(axis.tolist() for axis in self.axes)))
+        if len(self.axes) == 2:
+            # Above free rolling, the second set speed changes nothing, so one series serves for all such.
+            free_mps = np.interp(
+                self.axes[0], domain.band.along_mps, [piece.reach.free_mps for piece in domain.slices]
+            )
+            free_at = dict(zip(self.axes[0].tolist(), free_mps.tolist(), strict=True))
+            points = [
+                (first, RELEASED_MPS if second > free_at[first] else second) for first, second in points
+            ]
+        for point in points:
+            if point not in measured:
+                measured[point] = measure(trial, (*point, self.aim_mps))
+        return np.array([measured[point] for point in points]).reshape(*map(len, self.axes), -1)
 
     def _refine(self, domain: Domain) -> bool:
         """Halves each interval in whose middle a cubic and a quintic disagree, inside the domain."""
-        # Means and σ of speed and of time, at each section's far end.
-        watched = self._values[..., : 8 * self._sections].reshape(*self._values.shape[:-1], 4, 2, -1)[
-            ..., 1, :
-        ]
-        watched = watched / np.repeat([_DOUBT_MPS, _DOUBT_S], 2)[:, None]
+        # Means and σ of speed and of time, as the cut leaves each section.
+        blocks = self._values[..., : 8 * self._sections].reshape(*self._values.shape[:-1], 4, 2, -1)
+        watched = blocks[..., 1, :] / np.repeat([_DOUBT_MPS, _DOUBT_S], 2)[:, None]
         finer = []
         for dimension, axis in enumerate(self.axes):
             middles = (axis[1:] + axis[:-1]) / 2
-            cubic, quintic = (make_interp_spline(axis, np.eye(len(axis)), k)(middles) for k in (3, 5))
-            doubt = np.abs(np.tensordot(cubic - quintic, watched, (1, dimension))).max(axis=(-2, -1))
+            doubt = np.abs(np.tensordot(_basis(axis).doubt, watched, (1, dimension))).max(axis=(-2, -1))
             if len(self.axes) == 2:
-                firsts, seconds = (
-                    (middles[:, None], self.axes[1]) if dimension == 0 else (self.axes[0], middles[:, None])
-                )
+                firsts = self.axes[0] if dimension else middles[:, None]
+                seconds = middles[:, None] if dimension else self.axes[1]
                 low_mps, _, high_mps = domain.band.at(firsts)
                 inside = (seconds > low_mps - _EDGE_MPS) & (seconds < high_mps + _EDGE_MPS)
                 doubt = (doubt * inside).max(axis=1)
@@ -105,19 +118,18 @@ class Table:
 
 def measure(trial: Trial, mode: Mode) -> Floats:
     """One mode's figures from a direct series, in the flat form that `unpack` reads."""
-    course, series = trial.course, trial.series
-    series.roll(mode, max(trial.last_node, course.clear_node))
-    outcome = trial.outcome(mode)
-    nodes = course.section_nodes
-    crest = series.time_s[0]  # all zero
-    parts = [moments(series.speed_mps, nodes, crest).ravel(), moments(series.time_s, nodes, crest).ravel()]
-    for position in range(len(mode) - 1):
-        parts.append(moments(series.time_s, nodes, series.time_s[course.entry_node(position)])[1])
-    misses_mps = series.speed_mps[course.ground.passages[:, 1]] - trial.exit_errors_mps
-    misses_mps -= np.array(mode, np.float32)[:, None]
-    parts.append((np.abs(misses_mps) < CONTROLLED_WITHIN_MPS).sum(axis=1) / series.replicas.count)
-    parts.append(np.array([getattr(outcome, name) for name in _OUTCOME_FIELDS]))
-    return np.concatenate(parts)
+    course = trial.course
+    series = trial.series.roll(mode, max(trial.last_node, course.clear_node))
+    along = survey(
+        series.speed_mps,
+        series.time_s,
+        course.section_nodes,
+        course.ground.passages,
+        np.array(mode),
+        trial.exit_errors_mps,
+        _CONTROLLED_WITHIN_MPS,
+    )
+    return np.concatenate([along, trial.shares(mode)])
 
 
 def unpack(rows: Floats, sections: int, positions: int) -> Readings:
@@ -146,3 +158,27 @@ def _coarse_axes(domain: Domain, dimensions: int) -> list[Floats]:
         points = max(math.ceil(width_mps / _COARSE_SPACING_MPS) + 1, _FEWEST_POINTS)
         axes.append(np.linspace(low_mps, low_mps + width_mps, points))
     return axes
+
+
+@dataclass(frozen=True, eq=False)
+class _Basis:
+    """Linear maps from the values on an axis, scaled to run from 0 to 1."""
+
+    knots: Floats
+    coefficients: Floats
+    """To the cubic spline's coefficients."""
+    doubt: Floats
+    """To the cubic less the quintic, in the middle of each interval."""
+
+
+def _basis(axis: Floats) -> _Basis:
+    return _unit_basis(tuple(np.round((axis - axis[0]) / (axis[-1] - axis[0]), 9).tolist()))
+
+
+@lru_cache(maxsize=4096)
+def _unit_basis(points: tuple[float, ...]) -> _Basis:
+    """Axes are even grids with some intervals halved, so the same few come up again and again."""
+    axis = np.array(points)
+    cubic, quintic = (make_interp_spline(axis, np.eye(len(axis)), degree) for degree in (3, 5))
+    middles = (axis[1:] + axis[:-1]) / 2
+    return _Basis(cubic.t, cubic.c, cubic(middles) - quintic(middles))

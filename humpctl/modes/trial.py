@@ -6,16 +6,17 @@ the limit where it is not positive.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from humpctl.modes.limits import Limits
-from humpctl.physics.arrays import Floats, Singles
+from humpctl.physics.arrays import Floats, Indices, Singles
 from humpctl.physics.course import Course
-from humpctl.physics.readings import arrival_v2, catch_up_mps, ranked
+from humpctl.physics.readings import arrival_v2, catch_up_mps, ranked, tally
 from humpctl.physics.series import Mode, Series
 
-CONTROLLED_WITHIN_MPS = 0.02
+_SPARE_V2 = 0.2  # 1 cm of energy height
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +82,8 @@ class Trial:
 
     def park_power_excess(self, mode: Mode) -> float:
         """Positive if the park position lacks the power to bring some replica to its set speed."""
-        misses_mps = self.exit_speeds_mps(mode, len(mode) - 1) - self.exit_errors_mps[-1]
-        return float(misses_mps.max()) - mode[-1] - CONTROLLED_WITHIN_MPS
+        spare_v2 = self.exit_speeds_mps(mode, len(mode) - 1) ** 2 - (mode[-1] + self.exit_errors_mps[-1]) ** 2
+        return float(spare_v2.max()) - _SPARE_V2
 
     def stall_excess(self, mode: Mode) -> float:
         series = self.series.roll(mode, self._safe_node)
@@ -93,20 +94,26 @@ class Trial:
         return self.series.roll(mode, node).speed_mps[node, :]
 
     def outcome(self, mode: Mode) -> Outcome:
-        v2, series, limits = self._coupling_v2(mode), self.series, self.limits
-        too_fast = 0
-        for index, position in enumerate(self.positions):
-            if self.course.entry_node(index) > series.start:
-                over = np.count_nonzero(self._entry_speeds_mps(mode, index) > position.highest_entry_mps)
-                too_fast = max(too_fast, int(over))
-        count = len(v2)
-        return Outcome(
-            entry_overspeed=too_fast / count,
-            coupling_overspeed=int(np.count_nonzero(v2 > limits.coupling_mps**2)) / count,
-            coupling_severe=int(np.count_nonzero(v2 > limits.severe_coupling_mps**2)) / count,
-            stall=int(np.count_nonzero(series.reach_m < self._safe_m - 1e-3)) / count,
-            window_m=float(np.maximum(self._contact_m - series.reach_m, 0).sum()) / count,
+        return Outcome(*self.shares(mode).tolist())
+
+    def shares(self, mode: Mode) -> Floats:
+        """The fields of `Outcome`."""
+        series = self.series.roll(mode, max(self.last_node, self.course.entry_node(len(mode) - 1)))
+        return tally(
+            series.speed_mps,
+            series.reach_m,
+            *self._entries_to_come,
+            self._coupling_v2(mode),
+            (self.limits.coupling_mps, self.limits.severe_coupling_mps),
+            self._contact_m,
+            self._safe_m,
         )
+
+    @cached_property
+    def _entries_to_come(self) -> tuple[Indices, Floats]:
+        nodes = self.course.ground.passages[:, 0]
+        highest_mps = np.array([position.highest_entry_mps for position in self.positions])
+        return nodes[nodes > self.series.start], highest_mps[nodes > self.series.start]
 
     def _entry_speeds_mps(self, mode: Mode, position: int) -> Singles:
         node = self.course.entry_node(position)

@@ -6,6 +6,7 @@ as a running sum, so a step's work is exact however the profile breaks inside it
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -16,11 +17,11 @@ from humpctl.yard.layout import Route
 from humpctl.yard.wagons import Cut
 
 _PUSHED_PAST_CREST_M = 10.0  # until its last axle is here, the train keeps a cut from going any slower
-_CREST_STEP_M = 1.5
-_BRAKING_STEP_M = 3.0
-_ROLLING_STEP_M = 10.0
-_TRACK_STEP_M = 25.0
-_STEPS_IN_LONG_STRETCH = 40
+_CREST_STEP_M = 2.0
+_BRAKING_STEP_M = 5.0
+_ROLLING_STEP_M = 20.0
+_TRACK_STEP_M = 45.0
+_STEPS_IN_LONG_STRETCH = 20
 
 
 @dataclass(frozen=True)
@@ -67,11 +68,23 @@ class Course:
         """Where the cut has left the last section. Stopping before it is a stall."""
         return int(self.section_nodes[-1])
 
+    @cached_property
+    def next_occupying(self) -> tuple[int | None, ...]:
+        """For each edge, and one past the last: the first edge from there on that occupies a section."""
+        found: list[int | None] = [None]
+        for index in reversed(range(len(self.edges))):
+            found.append(index if self.edges[index].occupied else found[-1])
+        return tuple(reversed(found))
+
+    @cached_property
+    def _passages(self) -> list[list[int]]:
+        return [[int(node) for node in passage] for passage in self.ground.passages]
+
     def entry_node(self, position: int) -> int:
-        return int(self.ground.passages[position, 0])
+        return self._passages[position][0]
 
     def exit_node(self, position: int) -> int:
-        return int(self.ground.passages[position, 1])
+        return self._passages[position][1]
 
     def node_at(self, place_m: float) -> int:
         """The first node at or past a place, or the last one."""

@@ -28,21 +28,40 @@ GRAVITY_MPS2, WIND_MPS, WIND_SIGMA_MPS, HUMPING_MPS, PUSHED_UNTIL = range(5)
 _F = np.float32
 _TINY = _F(1e-12)
 
+# Replicas are rolled a block at a time in one aligned buffer. Its rows lie at fixed distances, so the compiler
+# can see that they do not overlap, and turns each loop over a block into whole vectors with no checks.
+_BLOCK = 608
+_V, _T, _REACH, _RESISTANCE, _WIND, _AIR, _BEND, _BRAKE, _PROMISED, _ERRORS = (n * _BLOCK for n in range(10))
+_BUFFER = _ERRORS + 3 * _BLOCK
+_LINE_BYTES = 64
+
 
 @compiled
 def _air_n_per_kn(
-    speeds_mps: Singles, winds_mps: Singles, cos: np.float32, sin: np.float32, poly: Singles, out: Singles
-) -> None:
-    p0, p1, p2, p3, p4, p5 = poly[0], poly[1], poly[2], poly[3], poly[4], poly[5]
-    p6, p7, p8, p9, p10 = poly[6], poly[7], poly[8], poly[9], poly[10]
-    for r in range(len(out)):
-        along = speeds_mps[r] + winds_mps[r] * cos
-        across = abs(winds_mps[r] * sin)
-        x = (across - abs(along)) / (across + abs(along) + _TINY)
-        factor = ((((p0 * x + p1) * x + p2) * x + p3) * x + p4) * x + p5
-        factor = ((((factor * x + p6) * x + p7) * x + p8) * x + p9) * x + p10
-        size = factor * (along * along + across * across)
-        out[r] = size if along >= _F(0) else -size
+    speed_mps: np.float32, wind_mps: np.float32, cos: np.float32, sin: np.float32, p: tuple[np.float32, ...]
+) -> np.float32:
+    along = speed_mps + wind_mps * cos
+    across = abs(wind_mps * sin)
+    x = (across - abs(along)) / (across + abs(along) + _TINY)
+    x2 = x * x
+    even = ((((p[0] * x2 + p[2]) * x2 + p[4]) * x2 + p[6]) * x2 + p[8]) * x2 + p[10]
+    odd = (((p[1] * x2 + p[3]) * x2 + p[5]) * x2 + p[7]) * x2 + p[9]
+    size: np.float32 = (even + x * odd) * (along * along + across * across)
+    return size if along >= _F(0) else -size
+
+
+@compiled
+def _load(buffer: Singles, row: int, values: Singles) -> None:
+    part = buffer[row:]
+    for r in range(len(values)):
+        part[r] = values[r]
+
+
+@compiled
+def _store(buffer: Singles, row: int, values: Singles) -> None:
+    part = buffer[row:]
+    for r in range(len(values)):
+        values[r] = part[r]
 
 
 @compiled
@@ -66,88 +85,89 @@ def roll(
 
     Work is counted in v²: `to_v2` turns N/kN · m into it.
     """
-    count = draws.shape[1]
     to_v2 = 2 * constants[GRAVITY_MPS2] / 1000
-    resistance = draws[RESISTANCE_ROW]
-    scratch = np.empty((6, count), np.float32)
-    wind, air, bend, work, promised, middle = (
-        scratch[0],
-        scratch[1],
-        scratch[2],
-        scratch[3],
-        scratch[4],
-        scratch[5],
-    )
-    wind_mean, wind_sigma, gusts = _F(constants[WIND_MPS]), _F(constants[WIND_SIGMA_MPS]), draws[WIND_ROW]
-    for r in range(count):
-        wind[r] = wind_mean + wind_sigma * gusts[r]
+    a = air_polynomial
+    poly = (a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8], a[9], a[10])
+    raw = np.zeros(_BUFFER + _LINE_BYTES // 4, np.float32)
+    b = raw[(-raw.ctypes.data % _LINE_BYTES) // 4 :]
 
-    for k in range(first, last):
-        v, v_next, t, t_next = speed_mps[k], speed_mps[k + 1], time_s[k], time_s[k + 1]
-        place, length = _F(steps[PLACE_M, k]), _F(steps[PLACE_M, k + 1] - steps[PLACE_M, k])
-        cos, sin = _F(steps[WIND_COS, k]), _F(steps[WIND_SIN, k])
-        drag = _F(to_v2) * length
-        floor = _F(constants[HUMPING_MPS] ** 2 if k < constants[PUSHED_UNTIL] else 0.0)
-
-        # The last step's air serves to predict this one's midpoint. It is taken afresh at each entry, so that
-        # a roll resumed there gives the same figures as one that ran through.
-        afresh = k == first
+    for low in range(0, draws.shape[1], _BLOCK):
+        high = min(low + _BLOCK, draws.shape[1])
+        _load(b, _V, speed_mps[first, low:high])
+        _load(b, _T, time_s[first, low:high])
+        _load(b, _REACH, reach_m[low:high])
+        _load(b, _RESISTANCE, draws[RESISTANCE_ROW, low:high])
+        _load(b, _WIND, draws[WIND_ROW, low:high])
         for p in range(len(passages)):
-            afresh = afresh or k == passages[p, 0]
-        if afresh:
-            _air_n_per_kn(v, wind, cos, sin, air_polynomial, air)
+            _load(b, _ERRORS + p * _BLOCK, draws[FIRST_ERROR_ROW + p, low:high])
+        wind_mean, wind_sigma = _F(constants[WIND_MPS]), _F(constants[WIND_SIGMA_MPS])
+        for r in range(_BLOCK):
+            b[_WIND + r] = wind_mean + wind_sigma * b[_WIND + r]
 
-        gain = _F(to_v2 * (steps[DROP_MM, k + 1] - steps[DROP_MM, k]))
-        for r in range(count):
-            work[r] = gain - drag * resistance[r]
-            bend[r] = _F(0)
-            promised[r] = _F(0)
-        for b in range(len(bend_loss)):
-            loss, factors = _F(to_v2 * (bend_loss[b, k + 1] - bend_loss[b, k])), draws[FIRST_BEND_ROW + b]
-            if loss > 0:
-                for r in range(count):
-                    bend[r] += loss * factors[r]
+        for k in range(first, last):
+            place, length = _F(steps[PLACE_M, k]), _F(steps[PLACE_M, k + 1] - steps[PLACE_M, k])
+            cos, sin = _F(steps[WIND_COS, k]), _F(steps[WIND_SIN, k])
 
-        for p in range(len(passages)):
-            out = passages[p, 1]
-            share_left = braked_share[p, out] - braked_share[p, k]
-            if k < passages[p, 0] or share_left < 1e-9 or set_mps[p] >= RELEASED_MPS:
-                continue
-            now = _F((braked_share[p, k + 1] - braked_share[p, k]) / share_left)
-            power_left = _F(1000 * to_v2 * brakes[p, ENERGY_HEIGHT_M] * share_left)
-            least = power_left if set_mps[p] <= FULL_POWER_MPS else _F(0)
-            gain_left = _F(to_v2 * (steps[DROP_MM, out] - steps[DROP_MM, k]))
-            drag_left = _F(to_v2 * (steps[PLACE_M, out] - steps[PLACE_M, k]))
-            half_bend_left = _F(to_v2 * (steps[BEND_LOSS, out] - steps[BEND_LOSS, k]) / 2)
-            aim, sigma, errors = _F(set_mps[p]), _F(brakes[p, EXIT_SIGMA_MPS]), draws[FIRST_ERROR_ROW + p]
-            for r in range(count):
-                v2 = v[r] * v[r]
-                target = max(aim + sigma * errors[r], _F(0))
-                losses = drag_left * (resistance[r] + air[r]) + half_bend_left * (v2 + target * target)
-                spare = v2 + gain_left - losses - promised[r] - target * target
-                taken = min(max(spare, least), power_left)
-                promised[r] += taken
-                work[r] -= now * taken
+            # The last step's air serves to predict this one's midpoint. It is taken afresh at each entry, so
+            # that a roll resumed there gives the same figures as one that ran through.
+            afresh = k == first
+            for p in range(len(passages)):
+                afresh = afresh or k == passages[p, 0]
+            if afresh:
+                for r in range(_BLOCK):
+                    b[_AIR + r] = _air_n_per_kn(b[_V + r], b[_WIND + r], cos, sin, poly)
 
-        for r in range(count):
-            v2 = v[r] * v[r]
-            middle[r] = np.sqrt(max(v2 + _F(0.5) * (work[r] - drag * air[r] - bend[r] * v2), floor))
-        _air_n_per_kn(middle, wind, cos, sin, air_polynomial, air)
-        # The loops are kept short: with many arrays in one, the compiler stops vectorising it.
-        for r in range(count):
-            work[r] -= drag * air[r] + bend[r] * middle[r] * middle[r]
-        for r in range(count):
-            end = np.sqrt(max(v[r] * v[r] + work[r], floor))
-            v_next[r] = end if v[r] > _F(0) else _F(0)
-        for r in range(count):
-            # The time, at constant acceleration, over the whole step or up to the stop.
-            start, end, braking = v[r], v_next[r], abs(work[r]) + _TINY
-            work[r] = (
-                _F(2) * length * (_F(1) if end > _F(0) else start) / (start + end if end > _F(0) else braking)
-            )
-        for r in range(count):
-            t_next[r] = t[r] + work[r]
-        for r in range(count):
-            start, to_stop, before = v[r], _F(0.5) * v[r] * work[r], reach_m[r]
-            run = length if v_next[r] > _F(0) else to_stop
-            reach_m[r] = place + run if start > _F(0) else before
+            for n in range(len(bend_loss)):
+                loss = _F(to_v2 * (bend_loss[n, k + 1] - bend_loss[n, k]))
+                if loss > 0:
+                    factors = draws[FIRST_BEND_ROW + n, low:high]
+                    for r in range(len(factors)):
+                        b[_BEND + r] += loss * factors[r]
+
+            for p in range(len(passages)):
+                out = passages[p, 1]
+                share_left = braked_share[p, out] - braked_share[p, k]
+                if k < passages[p, 0] or share_left < 1e-9 or set_mps[p] >= RELEASED_MPS:
+                    continue
+                now = _F((braked_share[p, k + 1] - braked_share[p, k]) / share_left)
+                power_left = _F(1000 * to_v2 * brakes[p, ENERGY_HEIGHT_M] * share_left)
+                least = power_left if set_mps[p] <= FULL_POWER_MPS else _F(0)
+                gain_left = _F(to_v2 * (steps[DROP_MM, out] - steps[DROP_MM, k]))
+                drag_left = _F(to_v2 * (steps[PLACE_M, out] - steps[PLACE_M, k]))
+                half_bend_left = _F(to_v2 * (steps[BEND_LOSS, out] - steps[BEND_LOSS, k]) / 2)
+                aim, sigma, errors = _F(set_mps[p]), _F(brakes[p, EXIT_SIGMA_MPS]), b[_ERRORS + p * _BLOCK :]
+                for r in range(_BLOCK):
+                    v2 = b[_V + r] * b[_V + r]
+                    target = max(aim + sigma * errors[r], _F(0))
+                    losses = drag_left * (b[_RESISTANCE + r] + b[_AIR + r]) + half_bend_left * (
+                        v2 + target * target
+                    )
+                    spare = v2 + gain_left - losses - b[_PROMISED + r] - target * target
+                    taken = min(max(spare, least), power_left)
+                    b[_PROMISED + r] += taken
+                    b[_BRAKE + r] += now * taken
+
+            gain, drag = _F(to_v2 * (steps[DROP_MM, k + 1] - steps[DROP_MM, k])), _F(to_v2) * length
+            floor = _F(constants[HUMPING_MPS] ** 2 if k < constants[PUSHED_UNTIL] else 0.0)
+            # Two loops, since one would be too long a chain for the processor to overlap.
+            for r in range(_BLOCK):
+                v2, bend = b[_V + r] * b[_V + r], b[_BEND + r]
+                steady = gain - drag * b[_RESISTANCE + r] - b[_BRAKE + r]
+                middle_v2 = max(v2 + _F(0.5) * (steady - drag * b[_AIR + r] - bend * v2), floor)
+                b[_AIR + r] = _air_n_per_kn(np.sqrt(middle_v2), b[_WIND + r], cos, sin, poly)
+                b[_BRAKE + r] = steady - bend * middle_v2
+            for r in range(_BLOCK):
+                v, reach = b[_V + r], b[_REACH + r]
+                change = b[_BRAKE + r] - drag * b[_AIR + r]
+                end = np.sqrt(max(v * v + change, floor))
+                end = end if v > _F(0) else _F(0)
+                # At constant acceleration, over the whole step or up to the stop.
+                run = min(length, length * v * v / max(-change, _TINY)) if floor <= _F(0) else length
+                seconds = _F(2) * run / (v + end + _TINY)
+                b[_V + r] = end
+                b[_T + r] += seconds
+                b[_REACH + r] = place + run if v > _F(0) else reach
+                b[_BEND + r] = b[_BRAKE + r] = b[_PROMISED + r] = _F(0)
+            _store(b, _V, speed_mps[k + 1, low:high])
+            _store(b, _T, time_s[k + 1, low:high])
+        _store(b, _REACH, reach_m[low:high])

@@ -109,3 +109,59 @@ def ranked(values: Floats, rank: int) -> float:
                 at += 1
             worst[at] = value
     return float(worst[0])
+
+
+@compiled
+def tally(
+    speed_mps: Singles,
+    reach_m: Singles,
+    entry_nodes: Indices,
+    highest_entries_mps: Floats,
+    coupling_v2: Floats,
+    limits_mps: tuple[float, float],
+    contact_m: Floats,
+    safe_m: Floats,
+) -> Floats:
+    """Shares of replicas over the worst entry limit, over each coupling limit, and stalled; and the mean window."""
+    out = np.zeros(5)
+    for index in range(len(entry_nodes)):
+        speeds, over = speed_mps[entry_nodes[index]], 0
+        for r in range(len(speeds)):
+            over += speeds[r] > highest_entries_mps[index]
+        out[0] = max(out[0], over)
+    too_fast, severe, stalled, windows_m = 0, 0, 0, 0.0
+    for r in range(len(reach_m)):
+        too_fast += coupling_v2[r] > limits_mps[0] ** 2
+        severe += coupling_v2[r] > limits_mps[1] ** 2
+        stalled += reach_m[r] < safe_m[r] - 1e-3
+        windows_m += max(contact_m[r] - reach_m[r], 0.0)
+    out[1], out[2], out[3], out[4] = too_fast, severe, stalled, windows_m
+    return out / len(reach_m)
+
+
+@compiled
+def survey(
+    speed_mps: Singles,
+    time_s: Singles,
+    nodes: Indices,
+    passages: Indices,
+    targets_mps: Floats,
+    errors_mps: Singles,
+    within_mps: float,
+) -> Floats:
+    """Laid end to end: mean and σ of speed, then of time, at the nodes; σ of the time since entering each position
+    but the last; and the share of replicas that leave each position within `within_mps` of their target.
+    """
+    count, positions = len(nodes), len(passages)
+    out = np.empty((3 + positions) * count + positions)
+    zero = np.zeros(speed_mps.shape[1], np.float32)
+    out[: 2 * count] = moments(speed_mps, nodes, zero).ravel()
+    out[2 * count : 4 * count] = moments(time_s, nodes, zero).ravel()
+    for p in range(positions):
+        if p < positions - 1:
+            out[(4 + p) * count : (5 + p) * count] = moments(time_s, nodes, time_s[passages[p, 0]])[1]
+        exits, errors, hits = speed_mps[passages[p, 1]], errors_mps[p], 0
+        for r in range(len(exits)):
+            hits += abs(exits[r] - errors[r] - targets_mps[p]) < within_mps
+        out[(3 + positions) * count + p] = hits / len(exits)
+    return out

@@ -92,10 +92,10 @@ class Simulator:
         while not messages and (happenings := world.advance(until_s)):
             for happening in happenings:
                 messages += self._take(happening)
-        if world.now_s > self._next_clock_s - motion.STEP_S:
+        if messages or world.now_s > self._next_clock_s - motion.STEP_S:
             quiet = self._finished_s is not None and not +self._axles_in
             self._next_clock_s = world.now_s + (_RUN_OUT_CLOCK_S if quiet else _CLOCK_S)
-            messages.append(Clock(ts=timestamp(self.unix_s)))
+            messages = messages or [Clock(ts=timestamp(self.unix_s))]
         return messages
 
     def receive(self, message: Message) -> None:

@@ -12,6 +12,7 @@ from humpsim.scenario import Air, Job
 
 WEATHERS = ("mild", "winter", "summer")
 TRAIN_WAGONS = 57
+_MOST_WAGONS_A_TRACK = 3  # on a yard with few tracks, a full train would overfill them
 _CUT_SIZES = {1: 0.64, 2: 0.18, 3: 0.09, 4: 0.05} | dict.fromkeys(range(5, 11), 0.04 / 6)
 _GROSS_T = {(0, 28): 0.30, (28, 44): 0.05, (44, 60): 0.05, (60, 72): 0.10, (72, 94): 0.50}
 _TYPES = {"gondola": 0.45, "covered": 0.18, "tank": 0.18, "flat": 0.10, "hopper": 0.09}
@@ -41,7 +42,11 @@ def jobs(
         yield Job(train_id, cuts, air, free_lengths_m, speed_mps or yard.nominal_speed_mps, (seed, number))
 
 
-def standard_cuts(yard: Yard, rng: np.random.Generator, wagons: int = TRAIN_WAGONS) -> tuple[Cut, ...]:
+def standard_cuts(
+    yard: Yard,
+    rng: np.random.Generator,
+) -> tuple[Cut, ...]:
+    wagons = min(TRAIN_WAGONS, _MOST_WAGONS_A_TRACK * len(yard.routes))
     cuts: list[Cut] = []
     while wagons > 0:
         size = min(list(_CUT_SIZES)[_pick(rng, _CUT_SIZES.values())], wagons)

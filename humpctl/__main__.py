@@ -1,0 +1,3 @@
+from humpctl.cli.main import main
+
+main()

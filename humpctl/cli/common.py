@@ -1,0 +1,62 @@
+"""Options and output that the commands share."""
+
+import json
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+
+def number(text: str, least: float, most: float) -> Any:
+    """A float option with limits, which NaN does not slip through."""
+
+    def finite(value: float | None) -> float | None:
+        if value is not None and math.isnan(value):
+            raise typer.BadParameter("not a number")
+        return value
+
+    return typer.Option(help=text, min=least, max=most, callback=finite)
+
+
+YardOption = Annotated[str, typer.Option(metavar="FILE", help="A yard file, or `reference` or `small`.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
+TrainOption = Annotated[Path | None, typer.Option(metavar="FILE", help="A sorting list to hump first.")]
+TrainsOption = Annotated[
+    int, typer.Option(min=1, max=100_000, help="Trains to hump; made up where not listed.")
+]
+SeedOption = Annotated[int, typer.Option(min=0, help="Of the made-up trains and of all chance in the yard.")]
+SpeedupOption = Annotated[float, number("How many times faster than real time.", 0.1, 10_000)]
+HumpingOption = Annotated[float | None, number("Humping speed; the yard's nominal one by default.", 0.1, 5)]
+WeatherOption = Annotated[str, typer.Option(metavar="NAME", help="mild, winter or summer.")]
+TemperatureOption = Annotated[float, number("Air temperature.", -70, 60)]
+WindOption = Annotated[float, number("Wind speed.", 0, 50)]
+
+
+def console(*, stderr: bool = False) -> "Console":
+    """Names come from users' files, so nothing in them is taken for markup."""
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """The first column is aligned left, the rest right."""
+    from rich import box
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, show_header=any(header), pad_edge=False)
+    for index, name in enumerate(header):
+        table.add_column(name, justify="right" if index else "left")
+    for row in rows:
+        table.add_row(*map(str, row))
+    console().print(title, style="bold", soft_wrap=True)
+    console().print(table)

@@ -1,0 +1,102 @@
+"""`humpctl demo`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from humpctl.cli import common as c
+from humpctl.cli.simulate import print_summary
+
+if TYPE_CHECKING:
+    from humpctl.messages.base import Message
+
+_HEADER = f"{'time':>7}  {'cut':>3}  {'track':<6} {'position':<11} {'m/s':>5} {'km/h':>5}  {'braking':<8} why"
+
+
+def demo(
+    train: c.TrainOption = None,
+    trains: c.TrainsOption = 1,
+    speedup: c.SpeedupOption = 25,
+    seed: c.SeedOption = 1,
+    http: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="The daemon's; port 0 takes a free one.")
+    ] = ":0",
+    speed_mps: c.HumpingOption = None,
+    weather: c.WeatherOption = "mild",
+    yard: c.YardOption = "reference",
+    as_json: c.JsonOption = False,
+) -> None:
+    """Hump a train with an embedded broker, the daemon and the simulator.
+
+    On the reference yard the first train is the sample, 2041, unless --train gives another.
+    """
+    import asyncio
+
+    from humpctl.service.http import listen
+    from humpctl.settings import parse_host_port
+    from humpctl.studies.demo import run_demo
+    from humpctl.trains.sorting_list import SAMPLE_TRAIN, read_sorting_list
+    from humpctl.yard.loading import load_yard
+    from humpsim.traffic import jobs
+
+    # Bad input should be refused here and now, not by a child process.
+    layout = load_yard(yard)
+    next(jobs(layout, 1, seed, weather=weather))
+    host, port = parse_host_port(http)
+    with listen(host, port) as probe:
+        http = f"{f'[{host}]' if ':' in host else host}:{probe.getsockname()[1]}"
+    flags: list[object] = ["--trains", trains, "--speedup", speedup, "--seed", seed, "--weather", weather]
+    flags += ["--speed-mps", speed_mps] if speed_mps else []
+    notes = c.console(stderr=True)
+    if train := train or (SAMPLE_TRAIN if yard == "reference" else None):
+        flags += ["--train", train]
+        for warning in read_sorting_list(train, layout).warnings:
+            notes.print(f"warning: {warning}", style="yellow")
+
+    notes.print(
+        f"Starting the broker, the daemon (http://{http}/) and yard {layout.id}, at {speedup:g} times real time."
+    )
+    notes.print("The first start compiles the kernels, which takes about half a minute.", style="dim")
+    show = (lambda _: None) if as_json else _Ticker().show
+    try:
+        summary = asyncio.run(run_demo(yard, layout.id, http, flags, show))
+    except asyncio.CancelledError:
+        raise typer.Exit(143) from None  # as for any process ended by SIGTERM
+    print_summary(summary, as_json)
+    if summary.entry_advices < summary.entries:
+        notes.print(f"{summary.entries - summary.entry_advices} entries got no advice.", style="red")
+        raise typer.Exit(1)
+
+
+class _Ticker:
+    """Prints advice as it comes."""
+
+    def __init__(self) -> None:
+        self._console = c.console()
+        self._planned_s: dict[str, float] = {}
+
+    def show(self, message: "Message") -> None:
+        from humpctl.messages.outputs import Advice, Alarm, Plan
+
+        if isinstance(message, Plan) and message.train_id not in self._planned_s:
+            self._planned_s[message.train_id] = message.unix_s
+            wagons = sum(cut.wagons for cut in message.cuts)
+            self._line(
+                f"\nTrain {message.train_id}: {wagons} wagons in {len(message.cuts)} cuts. "
+                f"The plan expects {message.risk:.3f} wagons on a wrong track.\n",
+                "bold",
+            )
+            self._line(_HEADER, "dim")
+        elif isinstance(message, Advice) and message.stage == "entry":
+            since_s = message.unix_s - self._planned_s.get(message.train_id, message.unix_s)
+            speed_mps = message.exit_speed_mps
+            self._line(
+                f"{since_s:5.0f} s  {message.cut:>3}  {message.track:<6} {message.position:<11} "
+                f"{speed_mps:5.2f} {3.6 * speed_mps:5.1f}  {message.braking:<8} {message.reason}",
+                None if message.quality == "normal" else "yellow",
+            )
+        elif isinstance(message, Alarm) and message.active:
+            self._line(f"ALARM {message.kind}: {message.message}", "red")
+
+    def _line(self, text: str, style: str | None) -> None:
+        self._console.print(text, style=style, soft_wrap=True)

@@ -1,0 +1,40 @@
+"""`humpctl`: exit status 0 when done, 1 when a check or the run failed, 2 on bad input."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from humpctl.cli import bench, demo, domain, roll, run, simulate, train
+from humpctl.errors import InputError, RunError
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (demo.demo, run.run, simulate.simulate, train.train, domain.domain, roll.roll, bench.bench):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"humpctl {version('humpctl')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Real-time braking advice for railway humps. Advice only: not a certified safety system."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="humpctl")
+    except (InputError, RunError) as error:
+        print(f"humpctl: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

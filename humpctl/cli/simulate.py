@@ -1,0 +1,63 @@
+"""`humpctl simulate`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from humpctl.cli import common as c
+
+if TYPE_CHECKING:
+    from humpsim.hil import WireSummary
+
+
+def simulate(
+    broker: Annotated[str, typer.Option(metavar="URL", help="The broker that the daemon uses.")],
+    train: c.TrainOption = None,
+    trains: c.TrainsOption = 1,
+    speedup: c.SpeedupOption = 1,
+    seed: c.SeedOption = 1,
+    speed_mps: c.HumpingOption = None,
+    weather: c.WeatherOption = "mild",
+    yard: c.YardOption = "reference",
+    as_json: c.JsonOption = False,
+) -> None:
+    """Play the yard over MQTT, for a running daemon.
+
+    Above real time, run the daemon with --clock events.
+    """
+    import asyncio
+    import itertools
+
+    from humpctl.messages.broker import BrokerAddress
+    from humpctl.trains.sorting_list import read_sorting_list
+    from humpctl.yard.loading import load_yard
+    from humpsim import hil, traffic
+    from humpsim.scenario import Site
+
+    address, layout = BrokerAddress.parse(broker), load_yard(yard)
+    read = read_sorting_list(train, layout) if train else None
+    listed = (read.train_id, read.cuts) if read else None
+    jobs = traffic.jobs(layout, trains, seed, weather=weather, speed_mps=speed_mps, listed=listed)
+    first = next(jobs)
+    hil.warm_up(layout, first)
+    print_summary(
+        asyncio.run(hil.simulate(address, layout, itertools.chain([first], jobs), speedup, Site())), as_json
+    )
+
+
+def print_summary(summary: "WireSummary", as_json: bool) -> None:
+    if as_json:
+        c.print_json(summary.model_dump())
+        return
+    latency = f"{summary.latency_p50_ms} ms median, {summary.latency_p99_ms} ms p99"
+    rows = [
+        ("trains, cuts, wagons", f"{summary.trains}, {summary.cuts}, {summary.wagons}"),
+        ("retarder entries with advice", f"{summary.entry_advices} of {summary.entries}"),
+        ("misrouted cuts", summary.misrouted_cuts),
+        ("stalled cuts", summary.stalled_cuts),
+        ("couplings above 5 km/h", summary.cuts_over_5_kmh),
+        ("couplings above 10 km/h", summary.cuts_over_10_kmh),
+        ("mean window", f"{summary.window_m:.0f} m"),
+        ("entry to advice", "no advice came" if summary.latency_p50_ms is None else latency),
+    ]
+    c.print_table("\nWhat happened in the simulated yard", ("", ""), rows)

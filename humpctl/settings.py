@@ -1,0 +1,91 @@
+"""The daemon's settings: flags first, then `HUMPCTL_` variables, then the settings file, then defaults."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
+
+from humpctl.advisor.model import Model
+from humpctl.errors import InputError, field_problems, list_problems
+from humpctl.files import read_versioned_toml
+from humpctl.messages.broker import BrokerAddress
+from humpctl.yard.loading import BUILT_IN_YARDS
+
+SETTINGS_FORMAT = 1
+
+
+def parse_host_port(text: str) -> tuple[str, int]:
+    """A missing host means loopback."""
+    host, _, port = text.strip().rpartition(":")
+    if not (port.isascii() and port.isdigit() and int(port) <= 65535):
+        raise InputError(f"expected HOST:PORT, got {text!r}")
+    return host.strip("[]") or "127.0.0.1", int(port)
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    yard: str = "reference"
+    broker: str = Field(default="mqtt://127.0.0.1:1883", repr=False)
+    http: str = "127.0.0.1:8040"
+    clock: Literal["wall", "events"] = "wall"
+    state_dir: Path | None = None
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    advisor: Model = Model()
+
+    @field_validator("broker")
+    @classmethod
+    def _broker_parses(cls, url: str) -> str:
+        BrokerAddress.parse(url)
+        return url
+
+    @field_validator("http")
+    @classmethod
+    def _http_parses(cls, text: str) -> str:
+        parse_host_port(text)
+        return text
+
+
+class _Environment(BaseSettings, Settings):
+    model_config = SettingsConfigDict(env_prefix="HUMPCTL_", env_nested_delimiter="__", env_ignore_empty=True)
+
+
+def load_settings(file: Path | None = None, **flags: object) -> Settings:
+    """Flags that are None were not given. An error names the source that brought it in."""
+    try:
+        environment = EnvSettingsSource(_Environment)()
+    except SettingsError as error:
+        raise InputError(f"environment: {error}") from None
+    layers = [(str(file), _from_file(file))] if file else []
+    layers += [
+        ("environment (HUMPCTL_ variables)", environment),
+        ("flags", {name: value for name, value in flags.items() if value is not None}),
+    ]
+    merged: dict[str, Any] = {}
+    for source, values in layers:
+        merged = _overlay(merged, values)
+        try:
+            settings = Settings.model_validate(merged)
+        except ValidationError as error:
+            raise list_problems(source, field_problems(error)) from None
+    return settings
+
+
+def _from_file(file: Path) -> dict[str, Any]:
+    """Paths in the file count from the file's own folder."""
+    values = read_versioned_toml(file, SETTINGS_FORMAT)
+    for name in ("yard", "state_dir"):
+        if isinstance(values.get(name), str) and (name, values[name]) not in (
+            ("yard", n) for n in BUILT_IN_YARDS
+        ):
+            values[name] = str(file.parent / Path(values[name]).expanduser())
+    return values
+
+
+def _overlay(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(under)
+    for name, value in over.items():
+        nested = isinstance(value, dict) and isinstance(under.get(name), dict)
+        merged[name] = _overlay(under[name], value) if nested else value
+    return merged

@@ -1,0 +1,42 @@
+"""The whole system on one machine: an embedded broker, the daemon, the simulator, and a listener."""
+
+import asyncio
+import signal
+from collections.abc import Callable, Sequence
+
+import aiomqtt
+
+from humpctl.messages.base import Message
+from humpctl.messages.broker import BrokerAddress, new_client, subscribe
+from humpctl.messages.outputs import OUTPUTS
+from humpctl.messages.topics import Topics
+from humpctl.studies.processes import LOOPBACK, embedded_broker, free_port
+from humpctl.studies.rig import run_rig
+from humpsim.hil import WireSummary
+
+
+async def run_demo(
+    yard_source: str,
+    yard_id: str,
+    http: str,
+    simulator_flags: Sequence[object],
+    show: Callable[[Message], None],
+) -> WireSummary:
+    task = asyncio.current_task()
+    assert task is not None
+    asyncio.get_running_loop().add_signal_handler(
+        signal.SIGTERM, task.cancel
+    )  # so that the children are stopped
+    address, topics = BrokerAddress(LOOPBACK, free_port()), Topics(yard_id)
+    async with embedded_broker(address.port), new_client(address) as client:
+        await subscribe(client, topics.filters(OUTPUTS))
+        watching = asyncio.create_task(_watch(client, topics, show))
+        try:
+            return (await run_rig(str(address), yard_source, http, simulator_flags)).summary
+        finally:
+            watching.cancel()
+
+
+async def _watch(client: aiomqtt.Client, topics: Topics, show: Callable[[Message], None]) -> None:
+    async for raw in client.messages:
+        show(topics.decode(raw.topic.value, raw.payload))

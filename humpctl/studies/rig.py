@@ -1,0 +1,54 @@
+"""The daemon and the simulator as two real processes on one broker."""
+
+import asyncio
+import contextlib
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import IO
+
+import psutil
+
+from humpctl.errors import RunError
+from humpctl.studies.processes import humpctl_command, running
+from humpsim.hil import WireSummary
+
+_POLL_S = 0.1
+
+
+@dataclass(frozen=True)
+class RigResult:
+    summary: WireSummary
+    daemon_memory_mb: float
+    """The most that was resident at any poll."""
+
+
+async def run_rig(broker_url: str, yard: str, http: str, simulator_flags: Sequence[object]) -> RigResult:
+    shared = ("--broker", broker_url, "--yard", yard)
+    with contextlib.ExitStack() as stack:
+        daemon_log, simulator_log, output = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(3))
+        processes = contextlib.ExitStack()
+        try:
+            daemon_command = humpctl_command("run", *shared, "--http", http, "--clock", "events")
+            daemon = processes.enter_context(running(daemon_command, stderr=daemon_log))
+            simulator_command = humpctl_command("simulate", *shared, "--json", *simulator_flags)
+            simulator = processes.enter_context(running(simulator_command, output, simulator_log))
+            memory_bytes = 0
+            while simulator.poll() is None:
+                _check("daemon", daemon, daemon_log, expected=(None,))
+                with contextlib.suppress(psutil.Error):
+                    memory_bytes = max(memory_bytes, psutil.Process(daemon.pid).memory_info().rss)
+                await asyncio.sleep(_POLL_S)
+            _check("simulator", simulator, simulator_log, expected=(0,))
+        finally:
+            await asyncio.to_thread(processes.close)  # an embedded broker must go on serving meanwhile
+        output.seek(0)
+        return RigResult(WireSummary.model_validate_json(output.read()), memory_bytes / 1e6)
+
+
+def _check(name: str, process: subprocess.Popen[bytes], log: IO[bytes], expected: tuple[int | None]) -> None:
+    if process.poll() not in expected:
+        log.seek(0)
+        last_words = log.read().decode(errors="replace").strip().rpartition("\n")[2]
+        raise RunError(f"the {name} ended with status {process.returncode}: {last_words}")

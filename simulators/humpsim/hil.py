@@ -1,0 +1,156 @@
+"""The simulator on the wire: hardware in the loop, speaking only MQTT.
+
+Faster than real time, a millisecond on the wire would count as many. So from each entry until its advice comes,
+simulated time runs at the real rate: the daemon's delay costs what it would cost in a yard.
+"""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Iterable
+
+import aiomqtt
+import numpy as np
+
+from humpctl.errors import InputError, RunError
+from humpctl.messages.base import Message
+from humpctl.messages.broker import BrokerAddress, new_client, publish, subscribe
+from humpctl.messages.inputs import SectionState
+from humpctl.messages.outputs import OUTPUTS, Advice, Plan, Status
+from humpctl.messages.topics import Topics
+from humpctl.yard.layout import Yard
+from humpsim.motion import STEP_S
+from humpsim.results import CutResult, Summary
+from humpsim.scenario import Job, Site
+from humpsim.simulator import Simulator
+
+_READY_S = 120.0  # the daemon's first start compiles its kernels
+_PLAN_S = 30.0
+_ADVICE_S = 0.5
+_BETWEEN_TRAINS_S = 30.0
+_LEAD_S = 0.1  # of simulated time run ahead of the clock, during which the retarders hear nothing new
+
+
+class WireSummary(Summary):
+    """Latency runs from publishing an entry to receiving its advice. It is null if no advice came."""
+
+    latency_p50_ms: float | None
+    latency_p99_ms: float | None
+
+
+class _Wire:
+    def __init__(self, client: aiomqtt.Client, tasks: asyncio.TaskGroup, yard: Yard, speedup: float) -> None:
+        self._client = client
+        self._tasks = tasks
+        self._topics = Topics(yard.id)
+        self._speedup = speedup
+        self._positions = {position.sections[0]: position.id for position in yard.positions.values()}
+        self._simulator: Simulator | None = None
+        self._ready, self._planned, self._answered = asyncio.Event(), asyncio.Event(), asyncio.Event()
+        self._asked_s: dict[str, float] = {}
+        self.latencies_s: list[float] = []
+
+    async def listen(self) -> None:
+        async for raw in self._client.messages:
+            with contextlib.suppress(InputError):  # a yard ignores what it cannot read
+                self._take(self._topics.decode(raw.topic.value, raw.payload))
+
+    async def wait_for_daemon(self) -> None:
+        await subscribe(self._client, self._topics.filters(OUTPUTS))
+        if not await _happens(self._ready, _READY_S):
+            raise RunError(
+                f"no daemon for this yard reported ready within {_READY_S:g} s; start `humpctl run`"
+            )
+
+    async def hump(self, simulator: Simulator) -> None:
+        self._simulator = simulator
+        self._planned.clear()
+        await self.send_all(simulator.announce())
+        await _happens(self._planned, _PLAN_S)  # with no plan the hump goes ahead, on fallback advice
+        await self.send_all(simulator.push(time.time()))
+        due_s = time.monotonic()
+        while not simulator.at_rest:
+            before_s = simulator.unix_s
+            waiting = self._still_waiting()
+            messages = simulator.advance(STEP_S if waiting else _LEAD_S * self._speedup)
+            due_s += (simulator.unix_s - before_s) / (min(self._speedup, 1) if waiting else self._speedup)
+            await asyncio.sleep(due_s - time.monotonic())
+            if self._speedup > 1:
+                due_s = max(due_s, time.monotonic() - _LEAD_S)  # time lost is not made up in a burst
+            for message in messages:
+                self._send(message)
+            if self._asked_s and self._speedup > 1:
+                await _happens(self._answered, STEP_S)
+                due_s = min(due_s, time.monotonic() - STEP_S) if self._asked_s else due_s
+        await self.send_all(simulator.clear())
+
+    async def send_all(self, messages: Iterable[Message]) -> None:
+        for message in messages:
+            await publish(self._client, self._topics, message)
+
+    def _send(self, message: Message) -> None:
+        if isinstance(message, SectionState) and message.occupied and message.section in self._positions:
+            self._asked_s[self._positions[message.section]] = time.perf_counter()
+            self._answered.clear()
+        self._tasks.create_task(publish(self._client, self._topics, message))
+
+    def _still_waiting(self) -> bool:
+        """A long wagon can occupy a section twice, and the second time no advice is due."""
+        now_s = time.perf_counter()
+        self._asked_s = {name: at_s for name, at_s in self._asked_s.items() if now_s - at_s < _ADVICE_S}
+        return bool(self._asked_s)
+
+    def _take(self, message: Message) -> None:
+        simulator = self._simulator
+        if isinstance(message, Status) and message.state != "offline":
+            self._ready.set()
+        if simulator is None:
+            return
+        simulator.receive(message)
+        if isinstance(message, Plan) and message.train_id == simulator.job.train_id:
+            self._planned.set()
+        if isinstance(message, Advice) and message.stage == "entry" and message.position in self._asked_s:
+            self.latencies_s.append(time.perf_counter() - self._asked_s.pop(message.position))
+            if not self._asked_s:
+                self._answered.set()
+
+
+async def _happens(event: asyncio.Event, within_s: float) -> bool:
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(within_s):
+            await event.wait()
+    return event.is_set()
+
+
+async def simulate(
+    address: BrokerAddress, yard: Yard, jobs: Iterable[Job], speedup: float, site: Site
+) -> WireSummary:
+    results: list[CutResult] = []
+    try:
+        async with new_client(address) as client, asyncio.TaskGroup() as tasks:
+            wire = _Wire(client, tasks, yard, speedup)
+            listening = tasks.create_task(wire.listen())
+            await wire.wait_for_daemon()
+            unix_s = 0.0
+            for job in jobs:
+                simulator = Simulator(yard, job, max(unix_s, time.time()), site)
+                await wire.hump(simulator)
+                results += simulator.results
+                unix_s = simulator.unix_s + (_BETWEEN_TRAINS_S if speedup > 1 else 0)
+            listening.cancel()
+    except* RunError as errors:
+        raise errors.exceptions[0] from None
+    except* (aiomqtt.MqttError, TimeoutError) as errors:
+        raise RunError(f"broker {address}: {str(errors.exceptions[0]) or 'no answer in time'}") from None
+    percentiles_ms = [
+        round(1000 * float(np.percentile(wire.latencies_s, p)), 2) if wire.latencies_s else None
+        for p in (50, 99)
+    ]
+    return WireSummary(
+        **Summary.of(results).model_dump(), latency_p50_ms=percentiles_ms[0], latency_p99_ms=percentiles_ms[1]
+    )
+
+
+def warm_up(yard: Yard, job: Job) -> None:
+    """Compiles the time step, which would otherwise stall the connection on a first run."""
+    Simulator(yard, job, 0.0).advance(STEP_S)
