@@ -5,12 +5,12 @@ from datetime import datetime
 
 from humpctl.advisor.alarms import Alarms
 from humpctl.advisor.cuts import RollingCut
-from humpctl.advisor.decision import Decision, decide
+from humpctl.advisor.decision import Decision, aim, from_tables, without_tables
 from humpctl.advisor.situation import Situation
 from humpctl.messages.base import timestamp
 from humpctl.messages.outputs import Advice, Quality, Risks, Stage
+from humpctl.modes.domain import slice_after
 
-_VALID_SIGMAS = 3.0
 _VALID_MARGIN_S = 5.0
 _VALID_BEFORE_FIRST_CUT_S = 120.0  # nothing tells how far the train is from the crest
 _LIKELY = 0.5
@@ -20,8 +20,7 @@ def advise(situation: Situation, alarms: Alarms, cut: RollingCut, stage: Stage, 
     """For the next position on the cut's way. The cut's mode takes the result."""
     listed, index, now_s = cut.listed, cut.advised, ts.timestamp()
     position = listed.route.positions[index]
-    neighbours = situation.neighbours(cut, now_s)
-    decision = decide(cut, index, situation.trial(cut, index, now_s), neighbours)
+    decision = _decide(situation, cut, stage, now_s)
     listed.mode = decision.mode
     is_park = position is listed.route.park
     doubts = _doubts(situation, cut, stage)
@@ -48,6 +47,22 @@ def advise(situation: Situation, alarms: Alarms, cut: RollingCut, stage: Stage, 
     )
 
 
+def _decide(situation: Situation, cut: RollingCut, stage: Stage, now_s: float) -> Decision:
+    listed, index = cut.listed, cut.advised
+    neighbours, before = situation.neighbours(cut, now_s), listed.mode[:index]
+    if index == len(listed.route.positions) - 1:
+        return aim(cut, situation.trial(cut), neighbours)
+    if listed.modes is None:
+        trial = situation.trial(cut)
+        return without_tables(cut, trial, slice_after(trial, before), neighbours)
+    live = cut.live if cut.live and cut.live.before == before else None
+    if stage == "planned" and not cut.approaching:
+        live = listed.modes.domain.slice_near(before)
+    elif live is None or cut.estimate.surprised:
+        live = cut.live = slice_after(situation.trial(cut), before, listed.modes.domain.slice_near(before), aimed=False)
+    return from_tables(cut, listed.modes, live, neighbours)
+
+
 def _doubts(situation: Situation, cut: RollingCut, stage: Stage) -> list[str]:
     listed, track = cut.listed, situation.tracks[cut.listed.route.track]
     course = cut.estimate.course
@@ -67,16 +82,12 @@ def _doubts(situation: Situation, cut: RollingCut, stage: Stage) -> list[str]:
     return [text for applies, text in checks if applies]
 
 
-def _warn_of_overspeed(
-    alarms: Alarms, cut: RollingCut, decision: Decision, is_park: bool, ts: datetime
-) -> None:
+def _warn_of_overspeed(alarms: Alarms, cut: RollingCut, decision: Decision, is_park: bool, ts: datetime) -> None:
     listed, estimate = cut.listed, cut.estimate
     position = listed.route.positions[cut.advised]
     entry_mps = estimate.mean_speed_mps(estimate.course.entry_node(cut.advised), listed.mode)
     if is_park and decision.outcome.coupling_overspeed > _LIKELY:
-        what = (
-            f"is likely to couple too fast on track {listed.route.track}. Keep staff clear, then inspect it."
-        )
+        what = f"is likely to couple too fast on track {listed.route.track}. Keep staff clear, then inspect it."
         alarms.raise_for_cut(ts, "overspeed", "critical", listed, what, position.sections[0])
     elif entry_mps > position.highest_entry_mps:
         what = (
@@ -90,7 +101,6 @@ def _valid_until_s(cut: RollingCut, now_s: float) -> float:
     """Until the cut has surely left the position."""
     estimate = cut.estimate
     node = max(estimate.course.exit_node(cut.advised), estimate.series.start)
-    times_s = estimate.series.roll(cut.listed.mode, node).time_s[node]
-    leave_s = estimate.origin_s + float(times_s.mean() + _VALID_SIGMAS * times_s.std())
+    leave_s = estimate.origin_s + float(estimate.series.roll(cut.listed.mode, node).time_s[node].max())
     margin_s = _VALID_MARGIN_S if cut.listed.train.schedule.anchored else _VALID_BEFORE_FIRST_CUT_S
     return max(leave_s, now_s) + margin_s

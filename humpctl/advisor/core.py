@@ -75,9 +75,7 @@ class Advisor:
     def standing_messages(self) -> list[Message]:
         """What still holds of all that was sent, for listeners that may have missed it."""
         plans = [plan_of(train, self._ts) for train in self._situation.trains if train.waiting]
-        return [
-            message for message in (*plans, self._humping_speed, *self._alarms.active.values()) if message
-        ]
+        return [message for message in (*plans, self._humping_speed, *self._alarms.active.values()) if message]
 
     def _on_report(self, event: Input) -> None:
         situation = self._situation
@@ -107,6 +105,9 @@ class Advisor:
             conditions = situation.conditions(cut.listed.train)
             if conditions != cut.estimate.series.forces.conditions:
                 cut.estimate.change_conditions(conditions)
+                cut.live = None
+            if isinstance(event, TrackState) and event.track == cut.listed.route.track:
+                cut.live = None
 
     def _on_section(self, event: SectionState) -> list[Advice]:
         yard = self._situation.yard
@@ -161,8 +162,7 @@ class Advisor:
         self._trains.expire(ts)
         self._trains.ready_next_cut(ts.timestamp())
         outputs: list[Output] = [
-            advise(self._situation, self._alarms, c, "planned", ts)
-            for c in (self._to_announce() if moved else ())
+            advise(self._situation, self._alarms, c, "planned", ts) for c in (self._to_announce() if moved else ())
         ]
         if self._bases_moved:
             self._bases_moved = False
@@ -176,16 +176,14 @@ class Advisor:
 
     def _to_announce(self) -> list[RollingCut]:
         """A cut gets planned advice when it becomes a position's next, and again on its approach section."""
-        due, taken = [], set()
+        due = []
+        taken: set[str] = set()
         for cut in self._tracker.cuts:
             course, index = cut.estimate.course, cut.advised
             positions = course.route.positions
             if index < len(positions) and (cut.started or cut.listed.train.schedule.moving):
-                entry_section = course.route.section_index[positions[index].sections[0]]
-                approaching = cut.started and cut.entered_sections >= entry_section
-                is_next = positions[index].id not in taken and (
-                    index == 0 or cut.passed(course.exit_node(index - 1))
-                )
+                approaching = cut.approaching
+                is_next = positions[index].id not in taken and (index == 0 or cut.passed(course.exit_node(index - 1)))
                 if (approaching or is_next) and cut.announced not in ((index, True), (index, approaching)):
                     cut.announced = (index, approaching)
                     due.append(cut)
@@ -223,9 +221,7 @@ class Advisor:
         for track in self._situation.tracks.values():
             track.forget(listed)
         if listed.misrouted:
-            what = (
-                f"is heading for track {listed.route.track}, not {listed.cut.track}. Note it for re-sorting."
-            )
+            what = f"is heading for track {listed.route.track}, not {listed.cut.track}. Note it for re-sorting."
             self._alarms.raise_for_cut(ts, "misroute", "warning", listed, what, section)
         else:
             self._alarms.clear_for_cut(ts, listed, "misroute")

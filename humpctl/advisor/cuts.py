@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from humpctl.advisor.estimate import Estimate
 from humpctl.advisor.schedule import Schedule
 from humpctl.messages.outputs import PlannedCut
-from humpctl.modes.options import CutModes
+from humpctl.modes.domain import Slice
+from humpctl.modes.options import CutModes, Options
 from humpctl.physics.arrays import Floats
 from humpctl.physics.conditions import Conditions
 from humpctl.physics.series import Mode
@@ -61,6 +62,10 @@ class RollingCut:
     """How many positions have had their entry advice."""
     announced: tuple[int, bool] | None = None
     """The position of the last planned advice, and whether the cut was then on its approach."""
+    live: Slice | None = None
+    """The limits at the next position, as last found on the live replicas. None once they may have changed."""
+    options: Options | None = None
+    """For the second of three positions, kept from the approach for the entry."""
 
     @property
     def started(self) -> bool:
@@ -75,19 +80,24 @@ class RollingCut:
         edges = self.estimate.course.edges[: self.next_edge]
         return max((edge.section + 1 for edge in edges), default=0)
 
+    @property
+    def approaching(self) -> bool:
+        """It has entered the section before its next position."""
+        route = self.listed.route
+        return self.started and self.entered_sections >= route.section_index[route.positions[self.advised].sections[0]]
+
     def passed(self, node: int) -> bool:
         return self.started and self.estimate.course.edges[self.next_edge - 1].node >= node
 
     def expected_s(self, edge: int) -> tuple[float, float]:
         """The edge's Unix time and its σ."""
-        times_s, node = self.estimate.forecast(self.listed.mode), self.estimate.course.edges[edge].node
+        node = self.estimate.course.edges[edge].node
+        times_s = self.estimate.forecast(self.listed.mode, node)
         return self.estimate.origin_s + float(times_s[0, node]), float(times_s[1, node])
 
     def section_times_s(self, mode: Mode | None = None) -> Floats:
         """Laid out as `planned_times_s`, in Unix time."""
-        times_s = self.estimate.forecast(mode or self.listed.mode).take(
-            self.estimate.course.section_nodes, axis=1
-        )
+        times_s = self.estimate.forecast(mode or self.listed.mode).take(self.estimate.course.section_nodes, axis=1)
         times_s[0] += self.estimate.origin_s
         return times_s.reshape(2, 2, -1)
 

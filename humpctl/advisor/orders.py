@@ -36,9 +36,7 @@ class Orders:
         situation = self._situation
         free_lengths_m = situation.expected_free_lengths_m()
         choosing = [
-            cut.listed
-            for cut in situation.tracker.cuts
-            if cut.started and cut.advised < len(cut.listed.mode) - 1
+            cut.listed for cut in situation.tracker.cuts if cut.started and cut.advised < len(cut.listed.mode) - 1
         ]
         by_train: dict[Train, list[ListedCut]] = {}
         for listed in [*choosing, *situation.waiting()]:
@@ -58,17 +56,13 @@ class Orders:
                 if rebuild:
                     listed.ordered = basis
                 items.append(
-                    CutOrder(
-                        listed.number, listed.cut, listed.place_m, basis, None if rebuild else listed.modes
-                    )
+                    CutOrder(listed.number, listed.cut, listed.place_m, basis, None if rebuild else listed.modes)
                 )
             self._replan.discard(train)
             self._serial += 1
             self._out[self._serial] = train, cuts
             speed_mps = conditions.humping_speed_mps
-            orders.append(
-                TableOrder(self._serial, situation.yard, situation.model, train.id, speed_mps, tuple(items))
-            )
+            orders.append(TableOrder(self._serial, situation.yard, situation.model, train.id, speed_mps, tuple(items)))
         return orders
 
     def receive(self, ready: TablesReady, ts: datetime) -> Plan | None:
@@ -77,7 +71,11 @@ class Orders:
         for listed, plan in zip(cuts, ready.cuts, strict=bool(ready.cuts)):
             if listed not in live or plan.modes.course.route is not listed.route:
                 continue
+            old_modes = listed.modes
             listed.modes, listed.planned, listed.planned_times_s = plan.modes, plan.message, plan.times_s
+            for cut in self._situation.tracker.cuts:
+                if cut.listed is listed and plan.modes is not old_modes:
+                    cut.options = None
             if listed.number > train.started:
                 listed.mode = plan.mode
             if failures := plan.modes.domain.failures:
@@ -106,9 +104,6 @@ def _has_moved(old: Basis | None, new: Basis) -> bool:
         abs(was.humping_speed_mps - now.humping_speed_mps) > _HUMPING_MPS
         or abs(was.temperature_c - now.temperature_c) > _TEMPERATURE_C
         or abs(winds_mps[0] - winds_mps[1]) + abs(was.wind_sigma_mps - now.wind_sigma_mps) > _WIND_MPS
-        or any(
-            abs(was.power_fraction(p) - now.power_fraction(p)) > _POWER_FRACTION for p in new.route.positions
-        )
-        or abs(old.free_length_m - new.free_length_m)
-        > max(_FREE_LENGTH_M, _FREE_LENGTH_SHARE * old.free_length_m)
+        or any(abs(was.power_fraction(p) - now.power_fraction(p)) > _POWER_FRACTION for p in new.route.positions)
+        or abs(old.free_length_m - new.free_length_m) > max(_FREE_LENGTH_M, _FREE_LENGTH_SHARE * old.free_length_m)
     )

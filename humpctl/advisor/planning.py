@@ -57,38 +57,38 @@ class CutPlan:
 class TablesReady:
     serial: int
     cuts: tuple[CutPlan, ...]
-    """One for each cut ordered, or none if the work failed or was given up."""
+    """One for each cut ordered, or none if the work failed."""
 
 
 def prior_trial(cut: Cut, basis: Basis, yard: Yard, model: Model, rng: np.random.Generator) -> Trial:
     """For a cut that has not started."""
     course = build_course(cut, basis.route)
     replicas = draw_replicas(cut, yard.most_bends, model.limits.replicas, model.randomness, rng)
-    return Trial(
-        course, Series(Forces.on(course, basis.conditions), replicas), model.limits, basis.free_length_m
-    )
+    return Trial(course, Series(Forces.on(course, basis.conditions), replicas), model.limits, basis.free_length_m)
 
 
-def build_tables(order: TableOrder, give_up: Callable[[], bool] = lambda: False) -> TablesReady:
+def build_tables(order: TableOrder, pause: Callable[[], None] | None = None) -> TablesReady:
+    """`pause` is called between series. It may wait, to give way to more urgent work, or raise to give up."""
     prepared = []
     for item in order.cuts:
-        if give_up():
-            return TablesReady(order.serial, ())
-        rng = order.model.rng(order.train_id, item.number)
-        prepared.append(
-            item.modes or CutModes(prior_trial(item.cut, item.basis, order.yard, order.model, rng))
-        )
-    return TablesReady(order.serial, _Planner(order, prepared).plan())
+        modes = item.modes
+        if modes is None:
+            rng = order.model.rng(order.train_id, item.number)
+            trial = prior_trial(item.cut, item.basis, order.yard, order.model, rng)
+            trial.series.before_roll = pause
+            modes = CutModes(trial)
+        prepared.append(modes)
+    return TablesReady(order.serial, _Planner(order, prepared, pause).plan())
 
 
 class _Planner:
     """Coordinate descent: each cut in turn takes its best option, given the others'."""
 
-    def __init__(self, order: TableOrder, prepared: list[CutModes]) -> None:
+    def __init__(self, order: TableOrder, prepared: list[CutModes], pause: Callable[[], None] | None) -> None:
+        self._pause = pause
         self._order = order
         self._prepared = prepared
-        limits = order.model.limits
-        self._own = [Costs.own(modes.options, limits.allowed / limits.replicas) for modes in prepared]
+        self._own = [Costs.own(modes.options, modes.allowed_share) for modes in prepared]
         self._chosen = [int(costs.total.argmin()) for costs in self._own]
         self._crests_s = [item.place_m / order.humping_speed_mps for item in order.cuts]
         self._times_s = [
@@ -114,6 +114,8 @@ class _Planner:
         return tuple(self._cut_plan(index) for index in cuts)
 
     def _costs(self, index: int, among: list[Meeting]) -> Costs:
+        if self._pause:
+            self._pause()
         costs = self._own[index].copy()
         for meeting in among:
             leads = meeting.leader == index
@@ -133,12 +135,8 @@ class _Planner:
         route, readings, mode = item.basis.route, modes.options.readings, modes.mode(modes.options, row)
         as_follower = [meeting for meeting in self._meetings[index] if meeting.follower == index]
         stated_mps = [
-            set_mps
-            if controlled > 0.5
-            else readings.speed_mps[row, LEAVE, route.section_index[position.sections[-1]]]
-            for set_mps, controlled, position in zip(
-                mode, readings.controlled[row], route.positions, strict=True
-            )
+            set_mps if controlled > 0.5 else readings.speed_mps[row, LEAVE, route.section_index[position.sections[-1]]]
+            for set_mps, controlled, position in zip(mode, readings.controlled[row], route.positions, strict=True)
         ]
         message = PlannedCut(
             cut=item.number,
@@ -147,9 +145,7 @@ class _Planner:
             positions=tuple(position.id for position in route.positions),
             mode=tuple(round(max(float(speed_mps), 0.0), 2) for speed_mps in stated_mps),
             domain_exists=modes.domain.exists,
-            risks=Risks(
-                misrouted_wagons=self._costs(index, as_follower).risk[row], **asdict(readings.outcome(row))
-            ),
+            risks=Risks(misrouted_wagons=self._costs(index, as_follower).risk[row], **asdict(readings.outcome(row))),
         )
         times_s = self._chosen_s(index)
         times_s[0] -= self._crests_s[index]

@@ -92,9 +92,7 @@ class Costs:
     def copy(self) -> "Costs":
         return Costs(self.total.copy(), self.risk.copy())
 
-    def add(
-        self, meeting: Meeting, leads: bool, own_s: Floats, other_s: Floats, from_section: int = 0
-    ) -> None:
+    def add(self, meeting: Meeting, leads: bool, own_s: Floats, other_s: Floats, from_section: int = 0) -> None:
         """`other_s` is (mean or σ, enter or leave, section); `own_s` has the option after the first of these."""
         _add_clashes(
             own_s,

@@ -41,9 +41,7 @@ class Situation:
         if weather is None:
             along_deg = next(iter(self.yard.routes.values())).azimuth_deg
             sigma_mps = self.model.unknown_wind_sigma_mps
-            return Conditions(
-                speed_mps, _UNKNOWN_TEMPERATURE_C, 0.0, along_deg, sigma_mps, self.power_fractions
-            )
+            return Conditions(speed_mps, _UNKNOWN_TEMPERATURE_C, 0.0, along_deg, sigma_mps, self.power_fractions)
         sigma_mps = self.model.randomness.wind_sigma_share * weather.wind_mps
         return Conditions(
             speed_mps,
@@ -72,7 +70,7 @@ class Situation:
             free_m[name] = _behind_m(listed, free_m[name])
         return expected_m
 
-    def trial(self, cut: RollingCut, position: int, now_s: float) -> Trial:
+    def trial(self, cut: RollingCut) -> Trial:
         """On the cut's live replicas, against what it will find on its track."""
         listed, track = cut.listed, self.tracks[cut.listed.route.track]
         free_m = track.free_length_m(before=listed)
@@ -82,12 +80,10 @@ class Situation:
                 break
             if other.route is listed.route:
                 free_m, next_in = _behind_m(other, free_m), False
-        is_park = position == len(listed.route.positions) - 1
-        ahead = track.rolling_ahead(cut, now_s) if is_park and next_in else None
+        is_park = cut.advised == len(listed.route.positions) - 1
+        ahead = track.rolling_ahead(cut) if is_park and next_in else None
         estimate = cut.estimate
-        return Trial(
-            estimate.course, estimate.series, self.model.limits, self._capped_m(listed, free_m), ahead
-        )
+        return Trial(estimate.course, estimate.series, self.model.limits, self._capped_m(listed, free_m), ahead)
 
     def neighbours(self, cut: RollingCut, now_s: float) -> list[Neighbour]:
         """The cuts that this one has still to follow or to lead through some section."""
@@ -104,11 +100,7 @@ class Situation:
                 if meeting.first + len(meeting.needed_s) <= entered:
                     continue
                 other = follower if meeting.leader == own else meeting.leader
-                times_s = (
-                    rolling[other].section_times_s()
-                    if other < len(rolling)
-                    else _planned_s(queue[other], now_s)
-                )
+                times_s = rolling[other].section_times_s() if other < len(rolling) else _planned_s(queue[other], now_s)
                 found.append(Neighbour(meeting, other > own, queue[other].number, times_s, entered))
         return found
 

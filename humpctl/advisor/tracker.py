@@ -61,16 +61,12 @@ class Tracker:
                         best_cost, best = cost + overtaking, Match(cut, edge, rerouted=False)
                 if not cut.passed(int(cut.estimate.course.section_nodes[index])):
                     overtaking = _OVERTAKING
-        strays = [
-            (self._stray_cost(cut, section, occupied, unix_s), cut) for cut in self.cuts if best_cost > 1
-        ]
+        strays = [(self._stray_cost(cut, section, occupied, unix_s), cut) for cut in self.cuts if best_cost > 1]
         stray_cost, stray = min(strays, key=lambda pair: pair[0], default=(math.inf, None))
         if stray is not None and stray_cost < best_cost:
             self._reroute(stray, self._likely_route(section))
             kinds = [(edge.section, edge.occupied) for edge in stray.estimate.course.edges]
-            best = Match(
-                stray, kinds.index((stray.listed.route.section_index[section], occupied)), rerouted=True
-            )
+            best = Match(stray, kinds.index((stray.listed.route.section_index[section], occupied)), rerouted=True)
         if best is not None:
             self._record(best, section)
         return best
@@ -101,9 +97,7 @@ class Tracker:
         mean_s, sigma_s = cut.expected_s(cut.estimate.course.next_occupying[cut.next_edge] or -1)
         return now_s - mean_s - _OVERDUE_SIGMAS * sigma_s - _OVERDUE_S
 
-    def _own_edges(
-        self, cut: RollingCut, index: int, occupied: bool, unix_s: float
-    ) -> Iterator[tuple[int, float]]:
+    def _own_edges(self, cut: RollingCut, index: int, occupied: bool, unix_s: float) -> Iterator[tuple[int, float]]:
         edges = cut.estimate.course.edges
         reach = _MOST_SKIPPED if cut.started else _MOST_SKIPPED_AT_START
         for edge in range(max(cut.next_edge - reach, 0), min(cut.next_edge + reach + 1, len(edges))):
@@ -124,9 +118,7 @@ class Tracker:
         places_m = course.ground.place_m
         span_m = places_m[course.clear_node] - route.sections[-1].to_m
         place_m = other.sections[index].from_m if occupied else other.sections[index].to_m + span_m
-        skipped = sum(
-            edge.section < shared and places_m[edge.node] < place_m for edge in course.edges[cut.next_edge :]
-        )
+        skipped = sum(edge.section < shared and places_m[edge.node] < place_m for edge in course.edges[cut.next_edge :])
         skipped += 2 * (index - shared) + (not occupied)
         if skipped > _MOST_SKIPPED:
             return math.inf
@@ -146,7 +138,7 @@ class Tracker:
         cut.seen_edges = {same_edges[edge] for edge in cut.seen_edges if edge in same_edges}
         cut.next_edge = 1 + max(new for edge, new in same_edges.items() if edge < cut.next_edge)
         cut.advised = sum(position in listed.route.positions[: cut.advised] for position in route.positions)
-        cut.announced = None
+        cut.announced = cut.live = cut.options = None
         # Until it is advised afresh, the old plan serves for the forecast.
         listed.mode = (*listed.mode, *listed.mode[-1:] * len(route.positions))[: len(route.positions)]
         listed.route, listed.modes = route, None

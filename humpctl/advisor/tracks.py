@@ -11,7 +11,7 @@ import numpy as np
 from humpctl.advisor.cuts import ListedCut, RollingCut
 from humpctl.modes.trial import RollingAhead
 from humpctl.physics.arrays import Floats, Singles
-from humpctl.physics.readings import arrival_time_s
+from humpctl.physics.readings import arrival_time_s, passing
 from humpctl.yard.layout import Route
 
 _REPORT_SIGMA_M = 10.0
@@ -37,9 +37,7 @@ class _RunOut:
         return np.minimum(self.reach_m, free_ahead_m - self.cut.cut.length_m)
 
     def rest_s(self, rest_m: Floats) -> Floats:
-        return self.origin_s + arrival_time_s(
-            self.free_m, self.speed_mps, self.time_s, self.reach_m, 0, rest_m
-        )
+        return self.origin_s + arrival_time_s(self.free_m, self.speed_mps, self.time_s, self.reach_m, 0, rest_m)
 
 
 class Track:
@@ -113,24 +111,19 @@ class Track:
         self._standing_m, self.reported = reported_m, True
         del self._runs[:counted]
 
-    def rolling_ahead(self, cut: RollingCut, now_s: float) -> RollingAhead | None:
+    def rolling_ahead(self, cut: RollingCut) -> RollingAhead | None:
         """The last cut sent here, as an obstacle that moves."""
         if not self._runs or self.holds(cut.listed):
             return None
         run, rest_m = self._runs[-1], self.free_length_m()
-        if run.rest_s(rest_m).max() < now_s:
-            return None
         course, series = cut.estimate.course, cut.estimate.series
         first = max(course.entry_node(len(course.route.positions) - 1), series.start)
         fronts_m = series.place_m[first:] + course.cut.nose_m - self._route.park.to_m
-        fronts_m = fronts_m[fronts_m < rest_m.max()]
-        rows = np.interp(fronts_m, run.free_m, np.arange(len(run.free_m)))
-        low = np.minimum(rows.astype(int), len(run.free_m) - 2)
-        along = (rows - low).astype(np.float32)[:, None]
-        speed_mps = run.speed_mps[low] + along * (run.speed_mps[low + 1] - run.speed_mps[low])
-        time_s = run.time_s[low] + along * (run.time_s[low + 1] - run.time_s[low])
-        speed_mps *= (fronts_m[:, None] < rest_m) & (fronts_m >= run.free_m[0])[:, None]
-        return RollingAhead(first, speed_mps, time_s + np.float32(run.origin_s - cut.estimate.origin_s))
+        shift_s = run.origin_s - cut.estimate.origin_s
+        speed_mps, time_s = passing(
+            run.free_m, run.speed_mps, run.time_s, rest_m, fronts_m[fronts_m < rest_m.max()], shift_s
+        )
+        return RollingAhead(first, speed_mps, time_s)
 
     def _cuts(self) -> list[ListedCut]:
         return [run.cut for run in self._runs]

@@ -38,18 +38,12 @@ class Trains:
         if unknown:
             raise list_problems(f"train {message.train_id}", unknown)
         train = self._unfinished(message.train_id)
-        if (
-            train is not None
-            and not train.waiting
-            and not any(c.listed.train is train for c in situation.tracker.cuts)
-        ):
+        if train is not None and not train.waiting and not any(c.listed.train is train for c in situation.tracker.cuts):
             situation.trains.remove(train)  # all of it has gone, so the id has come round again
             train = None
         if train is None:
             if len(situation.trains) >= MOST_WAITING_TRAINS:
-                raise InputError(
-                    f"train {message.train_id}: {MOST_WAITING_TRAINS} trains are waiting already"
-                )
+                raise InputError(f"train {message.train_id}: {MOST_WAITING_TRAINS} trains are waiting already")
             train = Train(message.train_id, Schedule(self._usual_speed_mps))
             situation.trains.append(train)
         for dropped in train.relist(message.cuts, [yard.routes[cut.track] for cut in message.cuts]):
@@ -83,9 +77,7 @@ class Trains:
 
     def expire(self, ts: datetime) -> None:
         for train in list(self._situation.trains):
-            if train.finished_s is not None and (
-                not train.waiting or ts.timestamp() > train.finished_s + _LAST_CUTS_S
-            ):
+            if train.finished_s is not None and (not train.waiting or ts.timestamp() > train.finished_s + _LAST_CUTS_S):
                 self._drop_waiting(train, ts, keep=0)
                 self._situation.trains.remove(train)
 
@@ -103,9 +95,7 @@ class Trains:
     def humping_speed(self, ts: datetime) -> HumpingSpeed | None:
         """For the train at the crest: its planned speed, or a stop before a cut that must not roll."""
         situation = self._situation
-        train = next(
-            (train for train in situation.trains if train.finished_s is None and train.waiting), None
-        )
+        train = next((train for train in situation.trains if train.finished_s is None and train.waiting), None)
         if train is None:
             return None
         near_m = _STOPPING_M + max(
@@ -122,17 +112,13 @@ class Trains:
                 reason = f"cut {listed.number} is for track {listed.route.track}, which is closed"
                 return HumpingSpeed(ts=ts, train_id=train.id, speed_mps=0, reason=reason)
         speed_mps, highest_mps = train.schedule.speed_mps, situation.yard.highest_speed_mps
-        reason = (
-            "the yard's highest speed" if speed_mps > highest_mps else "the speed that the plan is made for"
-        )
+        reason = "the yard's highest speed" if speed_mps > highest_mps else "the speed that the plan is made for"
         return HumpingSpeed(ts=ts, train_id=train.id, speed_mps=min(speed_mps, highest_mps), reason=reason)
 
     def watch_closed_tracks(self, ts: datetime) -> None:
         for listed in self._situation.on_the_way():
             if self._situation.tracks[listed.route.track].closed:
-                what = (
-                    f"is for track {listed.route.track}, which is closed. Correct the list or stop before it."
-                )
+                what = f"is for track {listed.route.track}, which is closed. Correct the list or stop before it."
                 self._alarms.raise_for_cut(ts, "closed_track", "critical", listed, what)
             elif self._alarms.active:
                 self._alarms.clear_for_cut(ts, listed, "closed_track")
@@ -141,9 +127,7 @@ class Trains:
         situation, model = self._situation, self._situation.model
         conditions, rng = situation.conditions(listed.train), model.rng(listed.train.id, listed.number)
         free_length_m = 0.0 if listed.mode else situation.expected_free_lengths_m()[listed]
-        trial = prior_trial(
-            listed.cut, Basis(listed.route, conditions, free_length_m), situation.yard, model, rng
-        )
+        trial = prior_trial(listed.cut, Basis(listed.route, conditions, free_length_m), situation.yard, model, rng)
         listed.mode = listed.mode or complete(trial, ()).set_mps
         return RollingCut(listed, Estimate(trial.course, trial.series, rng, model.timestamp_sigma_s))
 

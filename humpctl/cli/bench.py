@@ -34,7 +34,7 @@ def bench(
             f"{b.latency_p50_ms} ms",
             f"echo {b.echo_p50_ms:.2f} ms: {b.latency_over_echo} times",
         ),
-        (f"through {b.broker}, p99", f"{b.latency_p99_ms} ms", ""),
+        (f"through {b.broker}, p99", f"{b.latency_p99_ms} ms", f"echo {b.echo_p99_ms:.2f} ms"),
         ("daemon's memory", f"{b.daemon_memory_mb:.0f} MB", ""),
     ]
     c.print_table(b.machine, ("", "measured", "beside"), rows)

@@ -18,9 +18,7 @@ def demo(
     trains: c.TrainsOption = 1,
     speedup: c.SpeedupOption = 25,
     seed: c.SeedOption = 1,
-    http: Annotated[
-        str, typer.Option(metavar="HOST:PORT", help="The daemon's; port 0 takes a free one.")
-    ] = ":0",
+    http: Annotated[str, typer.Option(metavar="HOST:PORT", help="The daemon's; port 0 takes a free one.")] = ":0",
     speed_mps: c.HumpingOption = None,
     weather: c.WeatherOption = "mild",
     yard: c.YardOption = "reference",

@@ -18,9 +18,7 @@ _CORNERS = ("fast", "slow", "slowest_aimed")
 
 
 def domain(
-    wagons: Annotated[
-        str, typer.Option(help="[COUNTx]TYPE:GROSS_T[:AXLES], by commas: gondola:85,3xtank:26.")
-    ],
+    wagons: Annotated[str, typer.Option(help="[COUNTx]TYPE:GROSS_T[:AXLES], by commas: gondola:85,3xtank:26.")],
     track: Annotated[str, typer.Option(help="Where the cut goes.")],
     free_length_m: Annotated[float, c.number("From the park retarder to the standing wagons.", 0, 5000)],
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it: .png, .svg or .pdf.")] = None,
@@ -29,9 +27,7 @@ def domain(
     wind_mps: c.WindOption = 0,
     wind_from_deg: Annotated[float, c.number("The azimuth that the wind comes from.", 0, 360)] = 0,
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="Settings, for the limits.")] = None,
-    yard: Annotated[
-        str | None, typer.Option(metavar="FILE", help="A yard file, or `reference` or `small`.")
-    ] = None,
+    yard: Annotated[str | None, typer.Option(metavar="FILE", help="A yard file, or `reference` or `small`.")] = None,
     as_json: c.JsonOption = False,
 ) -> None:
     """Show a cut's domain of admissible braking modes."""
@@ -76,9 +72,7 @@ def parse_wagons(text: str, track: str) -> "Cut":
         if (match := _WAGON.fullmatch(part.strip())) is None:
             raise InputError(f"--wagons: {part.strip()!r} is not TYPE:GROSS_T, such as gondola:85.5")
         count, kind, gross_t, axles = match.groups()
-        wagons += [{"number": "-", "type": kind, "gross_t": float(gross_t), "axles": int(axles or 4)}] * int(
-            count or 1
-        )
+        wagons += [{"number": "-", "type": kind, "gross_t": float(gross_t), "axles": int(axles or 4)}] * int(count or 1)
     try:
         return Cut.model_validate({"track": track, "wagons": wagons})
     except ValidationError as error:
@@ -112,16 +106,12 @@ def _print(trial: "Trial", found: "Domain", title: str) -> None:
         outcome = trial.outcome(corner.set_mps)
         shares = (outcome.entry_overspeed, outcome.coupling_overspeed, outcome.stall)
         speeds = [f"{speed_mps:.2f}" for speed_mps in corner.real_mps]
-        rows.append(
-            (name.replace("_", " "), *speeds, *(f"{s:.1%}" for s in shares), f"{outcome.window_m:.0f} m")
-        )
+        rows.append((name.replace("_", " "), *speeds, *(f"{s:.1%}" for s in shares), f"{outcome.window_m:.0f} m"))
     header = ("mode, m/s", *(p.id for p in trial.positions), "fast entry", "hard coupling", "stall", "window")
     c.print_table(title, header, rows)
     limits, out = trial.limits, c.console()
     vertices = ", ".join(f"({', '.join(f'{v:.2f}' for v in vertex)})" for vertex in found.vertices)
     out.print(f"Vertices: {vertices}")
-    out.print(
-        f"Judged on {limits.replicas} replicas, of which {limits.allowed} may enter or couple too fast."
-    )
+    out.print(f"Judged on {limits.replicas} replicas, of which {limits.allowed} may enter or couple too fast.")
     for failure in found.failures:
         out.print(f"No domain: {failure}. The modes above are the best that can be done.", style="red")

@@ -1,5 +1,6 @@
 """`humpctl`: exit status 0 when done, 1 when a check or the run failed, 2 on bad input."""
 
+import os
 import sys
 from typing import Annotated
 
@@ -8,9 +9,7 @@ import typer
 from humpctl.cli import bench, demo, domain, roll, run, simulate, train
 from humpctl.errors import InputError, RunError
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (demo.demo, run.run, simulate.simulate, train.train, domain.domain, roll.roll, bench.bench):
     app.command()(command)
 
@@ -33,6 +32,7 @@ def _root(
 
 
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny; threads only add jitter
     try:
         app(prog_name="humpctl")
     except (InputError, RunError) as error:

@@ -19,9 +19,7 @@ def roll(
     resistance: Annotated[float, c.number("Its basic resistance, N/kN.", 0, 50)],
     temperature_c: c.TemperatureOption = 10,
     wind_mps: c.WindOption = 0,
-    wind_angle_deg: Annotated[
-        float, c.number("Where the wind comes from; 0 is ahead at heading 0.", -360, 360)
-    ] = 0,
+    wind_angle_deg: Annotated[float, c.number("Where the wind comes from; 0 is ahead at heading 0.", -360, 360)] = 0,
     speed_mps: Annotated[float, c.number("Speed at the start.", 0.01, 20)] = 1.7,
     scheme: Annotated[Literal["exact", "handbook"], typer.Option(help="How to integrate.")] = "exact",
     as_json: c.JsonOption = False,
@@ -42,9 +40,7 @@ def roll(
         c.print_json({"scheme": scheme, "elements": rows})
         return
     cells = [(row["element"], f"{row['speed_mps']:.3f}", f"{row['time_s']:.2f}") for row in rows]
-    c.print_table(
-        f"At each element's end, by the {scheme} scheme", ("element", "speed, m/s", "time, s"), cells
-    )
+    c.print_table(f"At each element's end, by the {scheme} scheme", ("element", "speed, m/s", "time, s"), cells)
 
 
 def read_elements(path: Path) -> list["Element"]:

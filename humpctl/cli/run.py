@@ -7,23 +7,15 @@ import typer
 
 
 def run(
-    config: Annotated[
-        Path | None, typer.Option(metavar="FILE", envvar="HUMPCTL_CONFIG", help="Settings.")
-    ] = None,
-    yard: Annotated[
-        str | None, typer.Option(metavar="FILE", help="A yard file, or `reference` or `small`.")
-    ] = None,
+    config: Annotated[Path | None, typer.Option(metavar="FILE", envvar="HUMPCTL_CONFIG", help="Settings.")] = None,
+    yard: Annotated[str | None, typer.Option(metavar="FILE", help="A yard file, or `reference` or `small`.")] = None,
     broker: Annotated[str | None, typer.Option(metavar="URL", help="Default mqtt://127.0.0.1:1883.")] = None,
     http: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Default 127.0.0.1:8040.")] = None,
-    state_dir: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where the daemon keeps its state.")
-    ] = None,
+    state_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="Where the daemon keeps its state.")] = None,
     clock: Annotated[
         str | None, typer.Option(metavar="wall|events", help="`events` takes the time from messages alone.")
     ] = None,
-    log_level: Annotated[
-        str | None, typer.Option(metavar="LEVEL", help="debug, info, warning or error.")
-    ] = None,
+    log_level: Annotated[str | None, typer.Option(metavar="LEVEL", help="debug, info, warning or error.")] = None,
 ) -> None:
     """Run the daemon until it is stopped."""
     from humpctl.service.daemon import run_daemon

@@ -40,9 +40,7 @@ def simulate(
     jobs = traffic.jobs(layout, trains, seed, weather=weather, speed_mps=speed_mps, listed=listed)
     first = next(jobs)
     hil.warm_up(layout, first)
-    print_summary(
-        asyncio.run(hil.simulate(address, layout, itertools.chain([first], jobs), speedup, Site())), as_json
-    )
+    print_summary(asyncio.run(hil.simulate(address, layout, itertools.chain([first], jobs), speedup, Site())), as_json)
 
 
 def print_summary(summary: "WireSummary", as_json: bool) -> None:

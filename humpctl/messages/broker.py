@@ -33,9 +33,7 @@ class BrokerAddress:
     @classmethod
     def parse(cls, url: str) -> "BrokerAddress":
         # The URL is not quoted back, since it may hold a password.
-        wrong = InputError(
-            "the broker must be given as mqtt://HOST:PORT or mqtts://[USER:PASSWORD@]HOST:PORT"
-        )
+        wrong = InputError("the broker must be given as mqtt://HOST:PORT or mqtts://[USER:PASSWORD@]HOST:PORT")
         try:
             parts = urlsplit(url.strip())
             port = parts.port

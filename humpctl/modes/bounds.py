@@ -4,6 +4,7 @@ Every excess is monotone in every set speed. So a speed is not too fast if the h
 the speed limits, and not too slow if the cut does not stall with no braking after it.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ from humpctl.physics.series import Mode
 
 UNBRAKED, FULL_POWER, COUPLING, STALL = "free rolling", "full power", "coupling speed", "stall"
 _TOLERANCE_MPS = 0.004
+_GUESS_MPS = 0.08
 _CREEP_MPS = 0.15  # no replica's set speed, with its error, goes below this
 
 
@@ -38,25 +40,33 @@ class Reach:
     top_free_mps: float
     """The fastest replica's exit speed, unbraked."""
 
-    def real_mps(self, set_mps: float) -> float:
-        """A set speed as one would state it: no further out than the cut can go on average."""
-        return min(max(set_mps, self.mean_full_mps), self.mean_free_mps)
 
+def crossing(
+    excess: Callable[[float], float], safe_mps: float, bold_mps: float, near_mps: float | None = None
+) -> float | None:
+    """The speed nearest to `bold_mps` with no excess, by Brent's method; None if even `safe_mps` has one.
 
-def crossing(excess: Callable[[float], float], safe_mps: float, bold_mps: float) -> float | None:
-    """The speed nearest to `bold_mps` with no excess, by Brent's method; None if even `safe_mps` has one."""
-    known = {bold_mps: excess(bold_mps)}
-    if known[bold_mps] <= 0:
-        return bold_mps
-    known[safe_mps] = excess(safe_mps)
-    if known[safe_mps] > 0:
-        return None
+    A good guess, `near_mps`, saves most of the series.
+    """
+    known: dict[float, float] = {}
 
     def remembered(speed_mps: float) -> float:
         if speed_mps not in known:
             known[speed_mps] = excess(speed_mps)
         return known[speed_mps] or -1e-12  # an exact 0 may lie on a plateau, so it must not end the search
 
+    step_mps = math.copysign(_GUESS_MPS, bold_mps - safe_mps)
+    for _ in range(2):
+        if near_mps is None or (near_mps - safe_mps) * (bold_mps - near_mps) <= 0:
+            break
+        if remembered(near_mps) > 0:
+            bold_mps, near_mps = near_mps, near_mps - step_mps
+        else:
+            safe_mps, near_mps = near_mps, near_mps + step_mps
+    if remembered(bold_mps) < 0:
+        return bold_mps
+    if remembered(safe_mps) > 0:
+        return None
     brentq(remembered, safe_mps, bold_mps, xtol=_TOLERANCE_MPS)
     # Brent's own answer may lie a hair on the wrong side. The bracket's other end does not.
     return min((speed for speed, value in known.items() if value <= 0), key=lambda v: abs(v - bold_mps))
@@ -77,8 +87,8 @@ class PositionBounds:
         self.reach = Reach(
             full_mps=least_mps,
             free_mps=max(float((free_mps - errors_mps).max()), least_mps),
-            mean_full_mps=float(full_mps.mean()),
-            mean_free_mps=float(free_mps.mean()),
+            mean_full_mps=float(full_mps.sum()) / len(full_mps),
+            mean_free_mps=float(free_mps.sum()) / len(free_mps),
             top_free_mps=float(free_mps.max()),
         )
         self.hardest_park_mps = self._creep_mps(len(trial.positions) - 1)
@@ -91,34 +101,31 @@ class PositionBounds:
             return (*self._before, speed_mps)
         return (*self._before, speed_mps, *[FULL_POWER_MPS] * (self._later - 1), self.hardest_park_mps)
 
-    def fastest(self, at_most_mps: float = RELEASED_MPS) -> Bound:
+    def fastest(self, near_mps: float | None = None) -> Bound:
         """Where not even full power keeps a limit, that is the answer, with that limit's name."""
-        least_mps = self.reach.full_mps
-        bound = Bound(max(min(self.reach.free_mps, at_most_mps), least_mps), UNBRAKED)
+        least_mps, bound = self.reach.full_mps, Bound(self.reach.free_mps, UNBRAKED)
         for limit, excess in self._speed_limits():
-            speed_mps = crossing(excess, least_mps, bound.speed_mps)
+            speed_mps = crossing(excess, least_mps, bound.speed_mps, near_mps)
             if speed_mps is None:
                 return Bound(least_mps, limit)
             if speed_mps < bound.speed_mps:
                 bound = Bound(speed_mps, limit)
         return bound
 
-    def slowest(self, at_least_mps: float = FULL_POWER_MPS) -> Bound:
+    def slowest(self, near_mps: float | None = None) -> Bound:
         """Where the cut may stall even unbraked, that is the answer."""
-        most_mps = self.reach.free_mps
-        least_mps = min(max(self.reach.full_mps, at_least_mps), most_mps)
-        speed_mps = crossing(self.stall_excess, most_mps, least_mps)
-        if speed_mps == least_mps:
-            return Bound(least_mps, FULL_POWER)
-        return Bound(most_mps if speed_mps is None else speed_mps, STALL)
+        speed_mps = crossing(self.stall_excess, self.reach.free_mps, self.reach.full_mps, near_mps)
+        if speed_mps == self.reach.full_mps:
+            return Bound(speed_mps, FULL_POWER)
+        return Bound(self.reach.free_mps if speed_mps is None else speed_mps, STALL)
 
-    def slowest_aimed(self, slowest_mps: float, fastest_mps: float) -> float | None:
+    def slowest_aimed(self, slowest_mps: float, fastest_mps: float, near_mps: float | None = None) -> float | None:
         """The least speed from which the park position still has to brake; None if it never has to."""
 
         def shortfall(speed_mps: float) -> float:
             return -self._trial.coupling_excess(self.released_after(speed_mps))
 
-        return crossing(shortfall, fastest_mps, slowest_mps)
+        return crossing(shortfall, fastest_mps, slowest_mps, near_mps)
 
     def stall_excess(self, speed_mps: float) -> float:
         return self._trial.stall_excess(self.released_after(speed_mps))

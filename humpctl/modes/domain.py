@@ -21,7 +21,7 @@ from humpctl.physics.series import Mode
 
 _SAME_VERTEX_MPS = 0.02
 _BEND_MPS = 0.5
-_OFF_STALL_MPS = 0.1  # at the stall edge itself running times rise too steeply to plan with
+_OFF_STALL_MPS = 0.2  # at the stall edge itself running times rise too steeply to plan with
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Slice:
 class Corner:
     set_mps: Mode
     real_mps: Mode
-    """The same, with the mean exit speed where a position is released or at full power."""
+    """The mean exit speeds. They differ from the set speeds where a position is near the end of its reach."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +90,14 @@ class Domain:
         along_mps = np.array([sum(piece.before) for piece in pieces])
         return Band(along_mps, low_mps, np.clip(aimed_mps, low_mps, high_mps), high_mps)
 
+    def slice_near(self, before: Mode) -> Slice:
+        return min(self.slices, key=lambda piece: abs(piece.before[0] - before[0])) if before else self.first
+
     def band_mps(self, before: Mode) -> tuple[float, float]:
-        """The least and greatest set speed after `before`, by interpolation."""
+        """The least and greatest set speed to plan with after `before`, by interpolation."""
         if not before:
-            return self.first.slowest.speed_mps, self.first.fastest.speed_mps
+            high_mps = self.first.fastest.speed_mps
+            return min(self.first.slowest.speed_mps + _OFF_STALL_MPS, high_mps), high_mps
         low_mps, _, high_mps = self.band.at(np.array(before))
         return float(low_mps[0]), float(high_mps[0])
 
@@ -109,52 +113,54 @@ def build_domain(trial: Trial, slices: int = 5) -> Domain:
         # The top edge bends sharply just past its vertex. One slice beyond the bend stands for all of it.
         along_mps -= {v for v in along_mps if top_mps < v < top_mps + _BEND_MPS} - {high_mps, bottom_mps}
         along_mps.add(min(top_mps + _BEND_MPS, high_mps))
-        by_speed = {speed_mps: slice_after(trial, (speed_mps,)) for speed_mps in sorted(along_mps)}
-        pieces = list(by_speed.values())
-        outline = [(speed, by_speed[speed].fastest) for speed in (low_mps, top_mps, high_mps)]
-        outline += [(speed, by_speed[speed].slowest) for speed in (high_mps, bottom_mps)]
-        outline.insert(0, (low_mps, pieces[0].slowest))
-        points: list[Mode] = [
-            (first.reach.real_mps(speed), by_speed[speed].reach.real_mps(bound.speed_mps))
-            for speed, bound in outline
-        ]
+        for speed_mps in sorted(along_mps):
+            pieces.append(slice_after(trial, (speed_mps,), near=pieces[-1] if pieces else None))
+        by_speed = {piece.before[0]: piece for piece in pieces}
         slow: Mode = (low_mps, pieces[0].slowest.speed_mps)
+        outline = [slow, *((v, by_speed[v].fastest.speed_mps) for v in (low_mps, top_mps, high_mps))]
+        outline += [(v, by_speed[v].slowest.speed_mps) for v in (high_mps, bottom_mps)]
     else:
-        points = [(first.reach.real_mps(speed_mps),) for speed_mps in (low_mps, high_mps)]
         slow = (low_mps,)
-    fast = complete(trial, (high_mps,))
+        outline = [slow, (high_mps,)]
+    fast = complete(trial, (high_mps, *(piece.fastest.speed_mps for piece in pieces[-1:])))
     aimed = _slowest_aimed(trial, first)
     return Domain(
-        failures=_failures(trial, fast.set_mps),
+        failures=_failures(trial, fast.set_mps, low_mps),
         first=first,
         slices=tuple(pieces),
         fast=fast,
         slow=complete(trial, slow),
         slowest_aimed=fast if aimed is None else complete(trial, aimed),
-        vertices=_distinct(points),
+        vertices=_distinct([real_speeds_mps(trial, point) for point in outline]),
     )
 
 
-def slice_after(trial: Trial, before: Mode) -> Slice:
+def slice_after(trial: Trial, before: Mode, near: Slice | None = None, *, aimed: bool = True) -> Slice:
+    """`near` is a slice much like it, to start the searches from. `aimed=False` saves finding the aimed part."""
     bounds = PositionBounds(trial, before)
-    fastest, slowest = bounds.fastest(), bounds.slowest()
+    fastest = bounds.fastest(near.fastest.speed_mps if near else None)
+    slowest = bounds.slowest(near.slowest.speed_mps if near else None)
     if slowest.speed_mps > fastest.speed_mps:  # a stall is the lesser evil
         slowest = Bound(fastest.speed_mps, STALL)
     aimed_from_mps = None
-    if len(before) < len(trial.positions) - 1:
-        aimed_from_mps = bounds.slowest_aimed(slowest.speed_mps, fastest.speed_mps)
+    if aimed and len(before) < len(trial.positions) - 1:
+        near_mps = near.aimed_from_mps if near else None
+        aimed_from_mps = bounds.slowest_aimed(slowest.speed_mps, fastest.speed_mps, near_mps)
     return Slice(before, bounds.reach, slowest, fastest, aimed_from_mps)
 
 
 def complete(trial: Trial, start: Mode) -> Corner:
     """The mode that begins with `start` and goes on as fast as it may."""
-    set_mps: list[float] = []
-    real_mps = []
-    for position in range(len(trial.positions)):
-        bounds = PositionBounds(trial, tuple(set_mps))
-        set_mps.append(start[position] if position < len(start) else bounds.fastest().speed_mps)
-        real_mps.append(bounds.reach.real_mps(set_mps[-1]))
-    return Corner(tuple(set_mps), tuple(real_mps))
+    mode = start
+    while len(mode) < len(trial.positions):
+        mode = (*mode, PositionBounds(trial, mode).fastest().speed_mps)
+    return Corner(mode, real_speeds_mps(trial, mode))
+
+
+def real_speeds_mps(trial: Trial, start: Mode) -> Mode:
+    """The mean exit speeds that these set speeds give, with any later positions released."""
+    mode = (*start, *[RELEASED_MPS] * (len(trial.positions) - len(start)))
+    return tuple(float(trial.exit_speeds_mps(mode, position).mean()) for position in range(len(start)))
 
 
 def _edge_breaks(trial: Trial, low_mps: float, high_mps: float) -> tuple[float, float]:
@@ -182,15 +188,14 @@ def _slowest_aimed(trial: Trial, first: Slice) -> Mode | None:
     return first.aimed_from_mps, second.aimed_from_mps or second.fastest.speed_mps
 
 
-def _failures(trial: Trial, fast: Mode) -> tuple[str, ...]:
+def _failures(trial: Trial, fast: Mode, slowest_first_mps: float) -> tuple[str, ...]:
     names = [position.id for position in trial.positions]
     released = (RELEASED_MPS,) * len(names)
     failures = []
     if trial.stall_excess(released) > 0:
         failures.append("the cut may stall even unbraked")
-    stoppers = min(2, len(names))
-    if trial.exit_speeds_mps((FULL_POWER_MPS,) * stoppers + released[stoppers:], stoppers - 1).max() > 0:
-        failures.append(f"full power at {' and '.join(names[:stoppers])} cannot stop the cut")
+    if not _can_stop(trial, slowest_first_mps):
+        failures.append(f"full power at {' and '.join(names[:2])} cannot stop the cut")
     failures += [
         f"the cut enters {name} too fast" + (" even after full power" if position else "")
         for position, name in enumerate(names)
@@ -201,6 +206,16 @@ def _failures(trial: Trial, fast: Mode) -> tuple[str, ...]:
     if not failures and trial.stall_excess(fast) > 0:
         failures.append("the speed limits can be kept only at the risk of a stall")
     return tuple(failures)
+
+
+def _can_stop(trial: Trial, slowest_first_mps: float) -> bool:
+    """On the second position, or the only one. A cut stopped on the first one's steep grade would roll on."""
+    later = (RELEASED_MPS,) * len(trial.positions[2:])
+    if len(trial.positions) == 1:
+        return not trial.exit_speeds_mps((FULL_POWER_MPS,), 0).any()
+    full = (FULL_POWER_MPS, FULL_POWER_MPS, *later)
+    mode = full if trial.entry_speeds_mps(full, 1).all() else (slowest_first_mps, FULL_POWER_MPS, *later)
+    return not trial.exit_speeds_mps(mode, 1).any()
 
 
 def _distinct(points: list[Mode]) -> tuple[Mode, ...]:

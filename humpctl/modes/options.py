@@ -12,7 +12,7 @@ from humpctl.physics.series import Mode
 
 _FIRST_STEPS = 15
 _LAST_STEPS = 13
-_FINE_STEPS = 41
+_FINE_STEPS = 33
 # With no neighbour to fear, leave room to go either way, and arrive with speed in hand for a poor roller.
 PREFERRED_SHARE = 0.7
 
@@ -29,6 +29,7 @@ class Options:
 class CutModes:
     def __init__(self, trial: Trial) -> None:
         self.course = trial.course
+        self.allowed_share = trial.limits.allowed / trial.limits.replicas
         self.domain: Domain = build_domain(trial)
         self._dimensions = len(trial.positions) - 1
         first_low_mps, first_high_mps = self.domain.band_mps(())

@@ -6,11 +6,12 @@ set speeds before the park position, whose own speed is held at the aim.
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import lru_cache
 
 import numpy as np
-from scipy.interpolate import NdBSpline, make_interp_spline
+from scipy.interpolate import make_interp_spline
 
 from humpctl.modes.domain import Domain
 from humpctl.modes.trial import Outcome, Trial
@@ -63,26 +64,15 @@ class Table:
             self._values = self._fill(trial, domain, measured)
             if not rounds_left or not self._refine(domain):
                 break
-        knots = []
-        for dimension, axis in enumerate(self.axes):
-            basis = _basis(axis)
-            self._values = np.moveaxis(
-                np.tensordot(basis.coefficients, self._values, (1, dimension)), 0, dimension
-            )
-            knots.append(axis[0] + (axis[-1] - axis[0]) * basis.knots)
-        self._spline = NdBSpline(tuple(knots), np.ascontiguousarray(self._values), 3) if knots else None
+        self._weights = [_basis(axis).weights for axis in self.axes]
 
     def _fill(self, trial: Trial, domain: Domain, measured: dict[Mode, Floats]) -> Floats:
         points = list(itertools.product(*(axis.tolist() for axis in self.axes)))
         if len(self.axes) == 2:
             # Above free rolling, the second set speed changes nothing, so one series serves for all such.
-            free_mps = np.interp(
-                self.axes[0], domain.band.along_mps, [piece.reach.free_mps for piece in domain.slices]
-            )
+            free_mps = np.interp(self.axes[0], domain.band.along_mps, [piece.reach.free_mps for piece in domain.slices])
             free_at = dict(zip(self.axes[0].tolist(), free_mps.tolist(), strict=True))
-            points = [
-                (first, RELEASED_MPS if second > free_at[first] else second) for first, second in points
-            ]
+            points = [(first, RELEASED_MPS if second > free_at[first] else second) for first, second in points]
         for point in points:
             if point not in measured:
                 measured[point] = measure(trial, (*point, self.aim_mps))
@@ -110,10 +100,21 @@ class Table:
 
     def read(self, points_mps: Floats) -> Readings:
         """One row of set speeds for each mode. Outside the axes the nearest edge counts."""
-        if self._spline is None:
-            return unpack(np.tile(self._values, (len(points_mps), 1)), self._sections, self._positions)
-        inside = np.clip(points_mps, [axis[0] for axis in self.axes], [axis[-1] for axis in self.axes])
-        return unpack(self._spline(inside), self._sections, self._positions)
+        weights = [
+            weights(np.minimum(np.maximum((speeds_mps - axis[0]) / (axis[-1] - axis[0]), 0), 1))
+            for weights, axis, speeds_mps in zip(self._weights, self.axes, points_mps.T, strict=True)
+        ]
+        if not weights:
+            rows = np.tile(self._values, (len(points_mps), 1))
+        elif len(weights) == 1:
+            rows = weights[0] @ self._values
+        else:
+            # Modes come in runs with one first speed, and each run needs the first axis summed out only once.
+            starts = [0, *(np.flatnonzero(np.diff(points_mps[:, 0])) + 1).tolist(), len(points_mps)]
+            flat, shape = self._values.reshape(len(self._values), -1), self._values.shape[1:]
+            runs = [weights[1][a:b] @ (weights[0][a] @ flat).reshape(shape) for a, b in itertools.pairwise(starts)]
+            rows = np.concatenate(runs)
+        return unpack(rows, self._sections, self._positions)
 
 
 def measure(trial: Trial, mode: Mode) -> Floats:
@@ -144,9 +145,7 @@ def unpack(rows: Floats, sections: int, positions: int) -> Readings:
         time_sigma_s=np.abs(along[:, 3]),
         sigma_since_entry_s=np.abs(along[:, 4:]),
         controlled=np.minimum(rest[:, :positions], 1),
-        risks=np.minimum(
-            rest[:, positions:], [np.inf if name == "window_m" else 1 for name in _OUTCOME_FIELDS]
-        ),
+        risks=np.minimum(rest[:, positions:], [np.inf if name == "window_m" else 1 for name in _OUTCOME_FIELDS]),
     )
 
 
@@ -164,9 +163,8 @@ def _coarse_axes(domain: Domain, dimensions: int) -> list[Floats]:
 class _Basis:
     """Linear maps from the values on an axis, scaled to run from 0 to 1."""
 
-    knots: Floats
-    coefficients: Floats
-    """To the cubic spline's coefficients."""
+    weights: Callable[[Floats], Floats]
+    """To the cubic spline at given places: one row a place."""
     doubt: Floats
     """To the cubic less the quintic, in the middle of each interval."""
 
@@ -181,4 +179,4 @@ def _unit_basis(points: tuple[float, ...]) -> _Basis:
     axis = np.array(points)
     cubic, quintic = (make_interp_spline(axis, np.eye(len(axis)), degree) for degree in (3, 5))
     middles = (axis[1:] + axis[:-1]) / 2
-    return _Basis(cubic.t, cubic.c, cubic(middles) - quintic(middles))
+    return _Basis(cubic, cubic(middles) - quintic(middles))

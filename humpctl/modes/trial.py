@@ -56,9 +56,7 @@ class Trial:
         self._ahead = ahead
         sigmas_mps = np.array([[position.exit_sigma_mps] for position in self.positions], np.float32)
         self.exit_errors_mps: Singles = series.replicas.exit_error_sigmas[: len(sigmas_mps)] * sigmas_mps
-        contact_m = np.broadcast_to(free_length_m, series.replicas.count) + (
-            course.route.park.to_m - course.cut.nose_m
-        )
+        contact_m = np.broadcast_to(free_length_m, series.replicas.count) + (course.route.park.to_m - course.cut.nose_m)
         self._contact_m = np.clip(contact_m, series.place_m[series.start], series.place_m[-1])
         self.last_node = max(course.node_at(self._contact_m.max()), series.start + 1)
         self.fits = bool(np.mean(self._contact_m >= series.place_m[course.clear_node]) > 0.5)
@@ -67,15 +65,13 @@ class Trial:
         self._safe_node = max(min(self.last_node, course.clear_node), series.start + 1)
 
     def entry_excess(self, mode: Mode, position: int) -> float:
-        speeds_mps = self._entry_speeds_mps(mode, position).astype(np.float64)
+        speeds_mps = self.entry_speeds_mps(mode, position).astype(np.float64)
         return ranked(speeds_mps, self.limits.allowed) - self.positions[position].highest_entry_mps
 
     def coupling_excess(self, mode: Mode) -> float:
         """Over the tighter of the two coupling limits."""
         v2, limits = self._coupling_v2(mode), self.limits
-        return max(
-            ranked(v2, limits.allowed) - limits.coupling_mps**2, ranked(v2, 0) - limits.severe_coupling_mps**2
-        )
+        return max(ranked(v2, limits.allowed) - limits.coupling_mps**2, ranked(v2, 0) - limits.severe_coupling_mps**2)
 
     def severe_excess(self, mode: Mode) -> float:
         return ranked(self._coupling_v2(mode), 0) - self.limits.severe_coupling_mps**2
@@ -115,7 +111,7 @@ class Trial:
         highest_mps = np.array([position.highest_entry_mps for position in self.positions])
         return nodes[nodes > self.series.start], highest_mps[nodes > self.series.start]
 
-    def _entry_speeds_mps(self, mode: Mode, position: int) -> Singles:
+    def entry_speeds_mps(self, mode: Mode, position: int) -> Singles:
         node = self.course.entry_node(position)
         return self.series.roll(mode, node).speed_mps[node, :]
 

@@ -21,7 +21,6 @@ _CREST_STEP_M = 2.0
 _BRAKING_STEP_M = 5.0
 _ROLLING_STEP_M = 20.0
 _TRACK_STEP_M = 45.0
-_STEPS_IN_LONG_STRETCH = 20
 
 
 @dataclass(frozen=True)
@@ -103,7 +102,7 @@ def build_course(cut: Cut, route: Route) -> Course:
         return int(place_m.searchsorted(at_m - 1e-6))
 
     def passed_share(from_m: float, to_m: float) -> Floats:
-        return np.clip((axles_m - from_m) / (to_m - from_m), 0, 1) @ loads
+        return np.asarray(np.clip((axles_m - from_m) / (to_m - from_m), 0, 1) @ loads)
 
     bends = [bend_loss(b.switches, b.turn_deg) * passed_share(b.from_m, b.to_m) for b in route.bends]
     ground = Ground(
@@ -145,7 +144,7 @@ def _section_changes(route: Route, offsets_m: Floats) -> list[tuple[float, int, 
 def _nodes(route: Route, span_m: float, marks_m: list[float]) -> Floats:
     """Every mark, with shorter steps between them where the force changes fast."""
     crest_end_m = span_m + _PUSHED_PAST_CREST_M
-    fine = [(0.0, crest_end_m, _CREST_STEP_M)]
+    fine = [(0.0, crest_end_m, min(max(_CREST_STEP_M, crest_end_m / 20), _BRAKING_STEP_M))]
     fine += [(position.from_m, position.to_m + span_m, _BRAKING_STEP_M) for position in route.positions]
     last_mark_m = max(marks_m)
     end_m = max(route.end_m, last_mark_m + _TRACK_STEP_M)
@@ -154,7 +153,7 @@ def _nodes(route: Route, span_m: float, marks_m: list[float]) -> Floats:
         step_m = _TRACK_STEP_M if from_m > last_mark_m - 1e-3 else _ROLLING_STEP_M
         for start_m, stop_m, fine_m in fine:
             if start_m < (from_m + to_m) / 2 < stop_m:
-                step_m = min(step_m, max(fine_m, (stop_m - start_m) / _STEPS_IN_LONG_STRETCH))
+                step_m = min(step_m, fine_m)
         steps = int(np.ceil((to_m - from_m) / step_m))
         nodes += [from_m + (to_m - from_m) * step / steps for step in range(1, steps + 1)]
     return np.array(nodes)

@@ -32,7 +32,8 @@ _TINY = _F(1e-12)
 # can see that they do not overlap, and turns each loop over a block into whole vectors with no checks.
 _BLOCK = 608
 _V, _T, _REACH, _RESISTANCE, _WIND, _AIR, _BEND, _BRAKE, _PROMISED, _ERRORS = (n * _BLOCK for n in range(10))
-_BUFFER = _ERRORS + 3 * _BLOCK
+_SPARE = _ERRORS + 3 * _BLOCK  # like the errors, one row a position
+_BUFFER = _SPARE + 3 * _BLOCK
 _LINE_BYTES = 64
 
 
@@ -136,14 +137,16 @@ def roll(
                 drag_left = _F(to_v2 * (steps[PLACE_M, out] - steps[PLACE_M, k]))
                 half_bend_left = _F(to_v2 * (steps[BEND_LOSS, out] - steps[BEND_LOSS, k]) / 2)
                 aim, sigma, errors = _F(set_mps[p]), _F(brakes[p, EXIT_SIGMA_MPS]), b[_ERRORS + p * _BLOCK :]
+                # What is to spare drifts, as other positions act. The last step's drift carries it to the midpoint.
+                foreseen = b[_SPARE + p * _BLOCK :]
+                onward = _F(0 if afresh else min(0.5 * length / (place - steps[PLACE_M, k - 1] + 1e-9), 1.0))
                 for r in range(_BLOCK):
                     v2 = b[_V + r] * b[_V + r]
                     target = max(aim + sigma * errors[r], _F(0))
-                    losses = drag_left * (b[_RESISTANCE + r] + b[_AIR + r]) + half_bend_left * (
-                        v2 + target * target
-                    )
+                    losses = drag_left * (b[_RESISTANCE + r] + b[_AIR + r]) + half_bend_left * (v2 + target * target)
                     spare = v2 + gain_left - losses - b[_PROMISED + r] - target * target
-                    taken = min(max(spare, least), power_left)
+                    taken = min(max(spare + onward * (spare - foreseen[r]), least), power_left)
+                    foreseen[r] = spare - now * taken
                     b[_PROMISED + r] += taken
                     b[_BRAKE + r] += now * taken
 

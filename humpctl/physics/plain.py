@@ -46,6 +46,7 @@ class _Model:
         conditions = forces.conditions
         self._wind_mps = conditions.wind_mps + conditions.wind_sigma_mps * replicas.wind_sigmas.astype(float)
         self._bend_factors = replicas.bend_factors[: len(self._ground.bend_loss)].astype(float)
+        self._foreseen_mm: dict[int, Floats] = {}
         self._to_v2 = 2 * self._ground.gravity_mps2 / 1000
 
     def step_v2(self, step: int, v2: Floats) -> Floats:
@@ -59,7 +60,7 @@ class _Model:
 
         def change(at_v2: Floats) -> Floats:
             at_v2 = np.maximum(at_v2, floor_v2)
-            return self._to_v2 * (steady - self._air(step, at_v2) * length_m - bend_loss * at_v2)
+            return np.asarray(self._to_v2 * (steady - self._air(step, at_v2) * length_m - bend_loss * at_v2))
 
         k1 = change(v2)
         k2 = change(v2 + k1 / 2)
@@ -93,11 +94,17 @@ class _Model:
                 - self._between(kernel.BEND_LOSS, step, out) * (v2 + target_v2) / 2
                 - promised_mm
             )
-            if self._mode[position] <= kernel.FULL_POWER_MPS:
-                spare_mm = np.full_like(v2, np.inf)
-            taken_mm = np.clip(spare_mm, 0, 1000 * height_m * share_left)
+            midway_mm = spare_mm
+            if step not in self._ground.passages[:, 0]:
+                onward = self._between(kernel.PLACE_M, step, step + 1) / self._between(kernel.PLACE_M, step - 1, step)
+                midway_mm = spare_mm + min(onward / 2, 1) * (spare_mm - self._foreseen_mm[position])
+            power_mm = 1000 * height_m * share_left
+            least_mm = power_mm if self._mode[position] <= kernel.FULL_POWER_MPS else 0
+            taken_mm = np.clip(midway_mm, least_mm, power_mm)
+            step_mm = taken_mm * (share[step + 1] - share[step]) / share_left
+            self._foreseen_mm[position] = spare_mm - step_mm
             promised_mm += taken_mm
-            now_mm += taken_mm * (share[step + 1] - share[step]) / share_left
+            now_mm += step_mm
         return now_mm
 
     def _between(self, row: int, from_node: int, to_node: int) -> float:

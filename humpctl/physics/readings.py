@@ -79,9 +79,7 @@ def arrival_time_s(
 
 
 @compiled
-def catch_up_mps(
-    speed_mps: Singles, time_s: Singles, first: int, ahead_mps: Singles, ahead_s: Singles
-) -> Singles:
+def catch_up_mps(speed_mps: Singles, time_s: Singles, first: int, ahead_mps: Singles, ahead_s: Singles) -> Singles:
     """How hard each replica runs into a cut that is still rolling, or 0 if it never does.
 
     Row k of `ahead_mps` and `ahead_s` is that cut as its tail passes the front of ours at node `first + k`;
@@ -164,4 +162,25 @@ def survey(
         for r in range(len(exits)):
             hits += abs(exits[r] - errors[r] - targets_mps[p]) < within_mps
         out[(3 + positions) * count + p] = hits / len(exits)
+    return out
+
+
+@compiled
+def passing(
+    place_m: Floats, speed_mps: Singles, time_s: Singles, rest_m: Floats, at_m: Floats, shift_s: float
+) -> Singles:
+    """Speed, and time plus `shift_s`, of each replica at each of `at_m`. Speed 0 where it does not pass there."""
+    out = np.empty((2, len(at_m), len(rest_m)), np.float32)
+    step = 0
+    for index in range(len(at_m)):
+        step = _step_at(place_m, 0, at_m[index], step)
+        along = np.float32((at_m[index] - place_m[step]) / (place_m[step + 1] - place_m[step]))
+        goal_m = at_m[index] if at_m[index] >= place_m[0] else 1e9
+        speeds, times = out[0, index], out[1, index]
+        v0, v1, t0, t1 = speed_mps[step], speed_mps[step + 1], time_s[step], time_s[step + 1]
+        for r in range(len(rest_m)):
+            speed = v0[r] + along * (v1[r] - v0[r])
+            speeds[r] = speed if goal_m < rest_m[r] else np.float32(0)
+        for r in range(len(rest_m)):
+            times[r] = t0[r] + along * (t1[r] - t0[r]) + np.float32(shift_s)
     return out

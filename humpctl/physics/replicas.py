@@ -48,9 +48,7 @@ class Replicas:
         return self.draws[FIRST_BEND_ROW:]
 
 
-def draw_replicas(
-    cut: Cut, bends: int, count: int, randomness: Randomness, rng: np.random.Generator
-) -> Replicas:
+def draw_replicas(cut: Cut, bends: int, count: int, randomness: Randomness, rng: np.random.Generator) -> Replicas:
     replicas = Replicas(np.zeros((FIRST_BEND_ROW + bends, count), np.float32))
     gross_t = cut.gross_t
     for wagon in cut.wagons:

@@ -1,6 +1,6 @@
 """A series: all replicas of a cut, rolled under one mode at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,9 +36,7 @@ class Forces:
         return cls.of(course.ground, conditions, snow_n_per_kn(course.cut, conditions.temperature_c), brakes)
 
     @classmethod
-    def of(
-        cls, ground: Ground, conditions: Conditions, snow: float, brakes: Sequence[tuple[float, float]]
-    ) -> "Forces":
+    def of(cls, ground: Ground, conditions: Conditions, snow: float, brakes: Sequence[tuple[float, float]]) -> "Forces":
         wind_rad = np.radians(conditions.wind_from_deg) - ground.heading_rad
         steps = [
             ground.place_m,
@@ -80,6 +78,7 @@ class Series:
         self.time_s = np.empty_like(self.speed_mps)
         self.reach_m = np.empty(replicas.count, np.float32)
         """How far each replica got, by its first axle."""
+        self.before_roll: Callable[[], None] | None = None
         self._entries: list[int] = forces.ground.passages[:, 0].tolist()
         self._mode: Mode = (kernel.RELEASED_MPS,) * len(self._entries)
         self.start = self._rolled_to = 0
@@ -101,6 +100,8 @@ class Series:
                 break
         self._mode = mode
         if last > self._rolled_to:
+            if self.before_roll:
+                self.before_roll()
             first = max([self.start, *(entry for entry in self._entries if entry <= self._rolled_to)])
             forces, ground = self.forces, self.forces.ground
             kernel.roll(

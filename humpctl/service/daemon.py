@@ -7,14 +7,12 @@ import os
 import signal
 import socket
 import sys
-import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import structlog
 
 from humpctl.advisor.core import Advisor, Event
-from humpctl.advisor.planning import TableOrder, TablesReady, build_tables
+from humpctl.advisor.planning import TableOrder, TablesReady
 from humpctl.errors import InputError
 from humpctl.messages.base import Message, timestamp
 from humpctl.messages.broker import BrokerAddress
@@ -26,14 +24,13 @@ from humpctl.service.link import Link
 from humpctl.service.logs import configure_logs
 from humpctl.service.metrics import Metrics
 from humpctl.service.warmup import warm_up
+from humpctl.service.worker import TableWorker
 from humpctl.settings import Settings, parse_host_port
 from humpctl.yard.layout import Yard
 from humpctl.yard.loading import load_yard
 
 _TICK_S = 0.1
-_THREAD_SWITCH_S = (
-    0.0005  # how long the table thread may keep the event loop waiting; Python's default is 5 ms
-)
+_THREAD_SWITCH_S = 0.0002  # how long the table thread may keep the event loop waiting; Python's default is 5 ms
 _DEGRADED_S = 60.0
 
 log = structlog.get_logger()
@@ -48,17 +45,15 @@ class Daemon:
         self._metrics = Metrics()
         address = BrokerAddress.parse(settings.broker)
         self._link = Link(address, self._topics, self._metrics, self._on_connect, self._on_message)
-        self._worker = ThreadPoolExecutor(1, "tables")
-        self._stopping = threading.Event()
+        self._worker = TableWorker(self._on_tables)
         self._warm = False
         self._recovery: asyncio.TimerHandle | None = None
 
     async def run(self, listener: socket.socket) -> None:
         """Until cancelled."""
-        loop = asyncio.get_running_loop()
         async with serving(make_app(self._yard.id, self._metrics.registry, self._not_ready_reason), listener):
             try:
-                await loop.run_in_executor(self._worker, warm_up, self._yard, self._settings.advisor)
+                await asyncio.to_thread(warm_up, self._yard, self._settings.advisor)
                 gc.collect()
                 gc.freeze()  # or a full collection would walk all of numba's objects in mid-train
                 self._warm = True
@@ -68,8 +63,7 @@ class Daemon:
                     if self._settings.clock == "wall":
                         tasks.create_task(self._tick())
             finally:
-                self._stopping.set()
-                self._worker.shutdown(wait=False, cancel_futures=True)
+                self._worker.stop()
 
     def _not_ready_reason(self) -> str | None:
         if not self._warm:
@@ -88,6 +82,7 @@ class Daemon:
 
     def _on_message(self, topic: str, payload: bytes) -> None:
         began_s = time.perf_counter()
+        self._worker.give_way()
         kind = self._topics.kind(topic)
         if kind is None or not issubclass(kind, Input):
             return  # amqtt hands out retained messages that were never subscribed to
@@ -112,24 +107,18 @@ class Daemon:
             return
         for output in outputs:
             if isinstance(output, TableOrder):
-                loop = asyncio.get_running_loop()
-                loop.run_in_executor(self._worker, self._build, output, loop)
+                self._worker.order(output)
             else:
                 self._link.send(output)
                 if began_s is not None and isinstance(output, Advice) and output.stage == "entry":
                     self._metrics.advice_latency.observe(time.perf_counter() - began_s)
                 asyncio.get_running_loop().call_later(0.001, self._record, output)  # once it is on the wire
 
-    def _build(self, order: TableOrder, loop: asyncio.AbstractEventLoop) -> None:
-        """Runs on the table thread."""
-        try:
-            with self._metrics.table_build.time():
-                ready = build_tables(order, self._stopping.is_set)
-        except Exception as error:
-            loop.call_soon_threadsafe(self._fail, "tables_failed", error)
-            ready = TablesReady(order.serial, ())
-        if not self._stopping.is_set():
-            loop.call_soon_threadsafe(self._handle, ready)
+    def _on_tables(self, ready: TablesReady, seconds: float, error: Exception | None) -> None:
+        self._metrics.table_build.observe(seconds)
+        if error is not None:
+            self._fail("tables_failed", error)
+        self._handle(ready)
 
     def _record(self, message: Message) -> None:
         match message:

@@ -15,9 +15,7 @@ from humpctl.errors import InputError
 _GRACE_S = 1
 
 
-def make_app(
-    yard_id: str, registry: CollectorRegistry, not_ready_reason: Callable[[], str | None]
-) -> FastAPI:
+def make_app(yard_id: str, registry: CollectorRegistry, not_ready_reason: Callable[[], str | None]) -> FastAPI:
     app = FastAPI(openapi_url=None)
 
     @app.get("/")

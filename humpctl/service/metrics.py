@@ -11,15 +11,11 @@ class Metrics:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
         self.received = self._counter("messages_received", "Messages taken in", "topic")
-        self.rejected = self._counter(
-            "messages_rejected", "Malformed messages, which changed nothing", "topic"
-        )
+        self.rejected = self._counter("messages_rejected", "Malformed messages, which changed nothing", "topic")
         self.dropped = self._counter("messages_dropped", "Messages not published, for want of a broker")
         self.advices = self._counter("advices", "Advice given", "stage", "quality")
         self.alarms = self._counter("alarms", "Alarms raised", "kind")
-        self.errors = self._counter(
-            "internal_errors", "Events or tables that failed through a fault in humpctl"
-        )
+        self.errors = self._counter("internal_errors", "Events or tables that failed through a fault in humpctl")
         self.connections = self._counter("broker_connections", "Connections made to the broker")
         self.connected = Gauge("humpctl_broker_connected", "1 while connected", registry=self.registry)
         self.advice_latency = self._histogram(

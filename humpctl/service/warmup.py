@@ -3,17 +3,18 @@
 import numpy as np
 
 from humpctl.advisor.core import Advisor
+from humpctl.advisor.estimate import assimilate
 from humpctl.advisor.model import Model
 from humpctl.advisor.planning import TableOrder, build_tables
 from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import Humping, Input, SectionState, TrackState, TrainList
-from humpctl.physics.readings import arrival_time_s, catch_up_mps
+from humpctl.physics.readings import arrival_time_s, catch_up_mps, passing
 from humpctl.yard.layout import Yard
 from humpctl.yard.wagons import Cut, Wagon
 
 
 def warm_up(yard: Yard, model: Model) -> None:
-    """Takes a scratch advisor through a two-cut train, as far as the first entry."""
+    """Takes a scratch advisor through a two-cut train, as far as the first section."""
     route, ts = next(iter(yard.routes.values())), timestamp(0)
     cut = Cut(track=route.track, wagons=(Wagon(number="0", type="gondola", gross_t=80),))
     events: list[Input] = [
@@ -27,7 +28,9 @@ def warm_up(yard: Yard, model: Model) -> None:
         for output in advisor.handle(event):
             if isinstance(output, TableOrder):
                 advisor.handle(build_tables(output))
-    # These two serve only once a cut is on its track.
+    # These serve only later in a cut's run.
     rows = np.ones((2, 1), np.float32)
     arrival_time_s(np.arange(2.0), rows, rows, rows[0], 0, np.zeros(1))
+    passing(np.arange(2.0), rows, rows, np.zeros(1), np.zeros(1), 0.0)
+    assimilate(rows[0], 1.0, 1.0, rows[0], rows[1], rows)
     catch_up_mps(rows, rows, 0, rows, rows)

@@ -48,6 +48,7 @@ class Bench(BaseModel):
     latency_p50_ms: float | None
     latency_p99_ms: float | None
     echo_p50_ms: float
+    echo_p99_ms: float
     latency_over_echo: float | None
     daemon_memory_mb: float
 
@@ -67,7 +68,7 @@ def run_bench(yard_source: str, yard: Yard, trains: int, progress: Callable[[str
     with broker_process(broker, address.port):
         flags = ("--trains", trains, "--seed", _SEED, "--speedup", _WIRE_SPEEDUP)
         rig = asyncio.run(run_rig(str(address), yard_source, f"{LOOPBACK}:0", flags))
-        echo_ms = 1000 * statistics.median(asyncio.run(echo_latencies_s(address)))
+        echo_ms, echo_p99_ms = (1000 * np.percentile(asyncio.run(echo_latencies_s(address)), (50, 99))).tolist()
     latency_ms = rig.summary.latency_p50_ms
     return Bench(
         machine=f"{platform.machine()}, {psutil.cpu_count()} cores, Python {platform.python_version()}",
@@ -82,6 +83,7 @@ def run_bench(yard_source: str, yard: Yard, trains: int, progress: Callable[[str
         latency_p50_ms=latency_ms,
         latency_p99_ms=rig.summary.latency_p99_ms,
         echo_p50_ms=round(echo_ms, 3),
+        echo_p99_ms=round(echo_p99_ms, 3),
         latency_over_echo=latency_ms and round(latency_ms / echo_ms, 2),
         daemon_memory_mb=round(rig.daemon_memory_mb, 1),
     )
@@ -99,9 +101,7 @@ def _series_s(yard: Yard) -> tuple[float, float]:
     route, model = next(iter(yard.routes.values())), Model()
     cut = Cut(track=route.track, wagons=(Wagon(number="1", type="gondola", gross_t=85),))
     conditions = Conditions(yard.nominal_speed_mps, -10, 8, 160, 1.6)
-    trial = prior_trial(
-        cut, Basis(route, conditions, route.track_length_m / 2), yard, model, model.rng("", 0)
-    )
+    trial = prior_trial(cut, Basis(route, conditions, route.track_length_m / 2), yard, model, model.rng("", 0))
     series, mode = trial.series, CutModes(trial).preferred
 
     def compiled() -> None:

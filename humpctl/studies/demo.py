@@ -24,9 +24,7 @@ async def run_demo(
 ) -> WireSummary:
     task = asyncio.current_task()
     assert task is not None
-    asyncio.get_running_loop().add_signal_handler(
-        signal.SIGTERM, task.cancel
-    )  # so that the children are stopped
+    asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)  # so that the children are stopped
     address, topics = BrokerAddress(LOOPBACK, free_port()), Topics(yard_id)
     async with embedded_broker(address.port), new_client(address) as client:
         await subscribe(client, topics.filters(OUTPUTS))

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from humpctl.errors import InputError
 from humpctl.modes.bounds import PositionBounds
-from humpctl.modes.domain import Domain, build_domain, complete
+from humpctl.modes.domain import Domain, Slice, build_domain, complete, real_speeds_mps
 from humpctl.modes.trial import Trial
 from humpctl.physics.series import Mode
 
@@ -30,10 +30,9 @@ def plot_domain(trial: Trial, domain: Domain, title: str, path: Path) -> None:
         _interval(plane, trial, domain)
     for name, marker in _MARKS.items():
         point = (*getattr(domain, name).real_mps, 0)[:2]
-        size = 13 if marker == "o" else 9
-        style = {"color": "black", "markerfacecolor": "none"} if marker == "o" else {"color": "black"}
-        plane.plot(*point, marker, markersize=size, label=f"{name.replace('_', ' ')} mode", **style)
-    plane.set_xlabel(f"exit speed at {positions[0].id}, m/s")
+        size, face = (14, "none") if marker == "o" else (9, "black")
+        plane.plot(*point, marker, color="black", markersize=size, mfc=face, label=f"{name.replace('_', ' ')} mode")
+    plane.set_xlabel(f"mean exit speed at {positions[0].id}, m/s")
     plane.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=3, frameon=False, fontsize=9)
     plane.grid(alpha=0.25)
     middle = complete(trial, (float(np.mean(domain.band_mps(()))),)).set_mps
@@ -42,47 +41,45 @@ def plot_domain(trial: Trial, domain: Domain, title: str, path: Path) -> None:
     try:
         figure.savefig(path, dpi=110)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"{path}: cannot write the plot: {getattr(error, 'strerror', None) or error}"
-        ) from None
+        raise InputError(f"{path}: cannot write the plot: {getattr(error, 'strerror', None) or error}") from None
+
+
+def _edges_mps(piece: Slice) -> tuple[float, float, float]:
+    return piece.slowest.speed_mps, piece.aimed_from_mps or piece.fastest.speed_mps, piece.fastest.speed_mps
 
 
 def _polygon(axes: Axes, trial: Trial, domain: Domain) -> None:
     slices = build_domain(trial, _SLICES).slices
-    firsts = [domain.first.reach.real_mps(piece.before[0]) for piece in slices]
-    lows = [piece.reach.real_mps(piece.slowest.speed_mps) for piece in slices]
-    highs = [piece.reach.real_mps(piece.fastest.speed_mps) for piece in slices]
-    aims = [piece.reach.real_mps(piece.aimed_from_mps or piece.fastest.speed_mps) for piece in slices]
+    speeds_mps = [
+        [real_speeds_mps(trial, (*piece.before, speed_mps)) for speed_mps in _edges_mps(piece)] for piece in slices
+    ]
+    firsts = [low[0] for low, _, _ in speeds_mps]
+    lows, aims, highs = np.array(speeds_mps)[:, :, 1].T
     axes.fill_between(firsts, aims, highs, color=_AIMED, linewidth=0, label="aimed: the park position brakes")
     axes.fill_between(firsts, lows, aims, color=_SHORT, linewidth=0, label="too slow: the window grows")
     axes.plot([*firsts, *firsts[::-1], firsts[0]], [*highs, *lows[::-1], highs[0]], color=_LINE)
     axes.plot(*zip(*domain.vertices, strict=True), ".", color=_LINE, markersize=10, label="vertices")
-    axes.set_ylabel(f"exit speed at {trial.positions[1].id}, m/s")
+    axes.set_ylabel(f"mean exit speed at {trial.positions[1].id}, m/s")
 
 
 def _interval(axes: Axes, trial: Trial, domain: Domain) -> None:
-    first = domain.first
-    low, high = (first.reach.real_mps(bound.speed_mps) for bound in (first.slowest, first.fastest))
+    low, aimed, high = (real_speeds_mps(trial, (speed_mps,))[0] for speed_mps in _edges_mps(domain.first))
     if len(trial.positions) == 1:
         axes.axvspan(low, high, color=_AIMED, label="admissible")
         axes.set_yticks([])
         return
-    aimed = first.reach.real_mps(first.aimed_from_mps or first.fastest.speed_mps)
     axes.axvspan(aimed, high, color=_AIMED, label="aimed: the park position brakes")
     axes.axvspan(low, aimed, color=_SHORT, label="too slow: the window grows")
-    modes = [
-        complete(trial, (speed,)).real_mps for speed in np.linspace(*domain.band_mps(()), _SLICES).tolist()
-    ]
+    modes = [complete(trial, (speed,)).real_mps for speed in np.linspace(*domain.band_mps(()), _SLICES).tolist()]
     axes.plot(*zip(*modes, strict=True), color=_LINE)
-    axes.set_ylabel(f"exit speed at {trial.positions[1].id} that follows, m/s")
+    axes.set_ylim(0, 1.2 * max(mode[1] for mode in modes))
+    axes.set_ylabel(f"mean exit speed at {trial.positions[1].id} that follows, m/s")
 
 
 def _s_curve(axes: Axes, trial: Trial, before: Mode) -> None:
     bounds = PositionBounds(trial, before)
     set_mps = np.linspace(max(bounds.reach.full_mps - 0.5, 0.1), bounds.reach.free_mps + 0.5, _CURVE_POINTS)
-    exits = np.array(
-        [trial.exit_speeds_mps(bounds.released_after(v), len(before)).copy() for v in set_mps.tolist()]
-    )
+    exits = np.array([trial.exit_speeds_mps(bounds.released_after(v), len(before)).copy() for v in set_mps.tolist()])
     mean, sigma = exits.mean(axis=1), exits.std(axis=1)
     axes.fill_between(set_mps, mean - sigma, mean + sigma, color=_AIMED, linewidth=0, label="± σ")
     axes.plot(set_mps, mean, color=_LINE, label="mean")

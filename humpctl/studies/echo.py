@@ -13,7 +13,7 @@ from humpctl.studies.processes import running
 
 _ASK, _ANSWER = "echo/ask", "echo/answer"
 _PAYLOAD = b"x" * 300
-_ROUNDS = 300
+_ROUNDS = 500
 _GAP_S = 0.02  # traffic as sparse as the simulator's, since an idle process is slower to wake
 _START_TRIES = 100
 

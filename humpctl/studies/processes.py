@@ -50,9 +50,7 @@ def running(
 
 def find_mosquitto() -> str | None:
     """Debian puts it in /usr/sbin, which users' paths often lack."""
-    return shutil.which(
-        "mosquitto", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin", "/usr/local/sbin"])
-    )
+    return shutil.which("mosquitto", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin", "/usr/local/sbin"]))
 
 
 @contextlib.contextmanager

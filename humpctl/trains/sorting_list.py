@@ -41,17 +41,11 @@ def read_sorting_list(path: Path, yard: Yard) -> ReadTrain:
     if not 1 <= len(rows) <= MOST_WAGONS_IN_TRAIN:
         raise InputError(f"{path}: a train has 1 to {MOST_WAGONS_IN_TRAIN} wagons, not {len(rows)}")
     problems: list[str] = []
-    warnings = [
-        f"the column {name} is ignored"
-        for name in rows[0].cells
-        if name and name not in _REQUIRED + _OPTIONAL
-    ]
+    warnings = [f"the column {name} is ignored" for name in rows[0].cells if name and name not in _REQUIRED + _OPTIONAL]
     entries = []
     for row in rows:
         try:
-            entries.append(
-                _Entry(row.line, _wagon(row, warnings), _track(row, yard), _whole(row.text("cut")))
-            )
+            entries.append(_Entry(row.line, _wagon(row, warnings), _track(row, yard), _whole(row.text("cut"))))
         except InputError as error:
             problems.append(f"line {row.line}: {error}")
         except ValidationError as error:
@@ -83,7 +77,7 @@ def _wagon(row: Row, warnings: list[str]) -> Wagon:
     axles = row.number("axles")
     return Wagon.model_validate(
         {
-            "number": _whole(row.text("wagon")) or None,
+            "number": _wagon_number(row.text("wagon")) or None,
             "type": kind,
             "gross_t": gross_t,
             "axles": int(axles) if axles is not None and axles.is_integer() else axles,
@@ -101,6 +95,11 @@ def _track(row: Row, yard: Yard) -> str:
     if len(alike) != 1 or not text:
         raise InputError(f"track: yard {yard.id} has no track {text!r}")
     return alike[0]
+
+
+def _wagon_number(text: str) -> str:
+    """Undoes a spreadsheet's grouping of digits."""
+    return re.sub(r"\D", "", text) if re.fullmatch(r"\d{1,3}([\s.,']\d{3}){2,}", text) else _whole(text)
 
 
 def _whole(text: str) -> str:

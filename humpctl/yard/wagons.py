@@ -46,14 +46,10 @@ class Wagon(BaseModel):
     def _plausible(self) -> Self:
         least_t, most_t = (self.axles * load_t for load_t in _GROSS_PER_AXLE_T)
         if not least_t <= self.gross_t <= most_t:
-            raise ValueError(
-                f"gross_t {self.gross_t:g} is outside {least_t:g} to {most_t:g} t for {self.axles} axles"
-            )
+            raise ValueError(f"gross_t {self.gross_t:g} is outside {least_t:g} to {most_t:g} t for {self.axles} axles")
         least_m = 2 * self.overhang_m + (self.axles - 1) * CATALOGUE.axle_spacing_m
         if self.coupled_length_m < least_m:
-            raise ValueError(
-                f"length_m {self.length_m} is too short for {self.axles} axles ({least_m:.2f} m)"
-            )
+            raise ValueError(f"length_m {self.length_m} is too short for {self.axles} axles ({least_m:.2f} m)")
         return self
 
     @property

@@ -1,11 +1,12 @@
 """The simulator on the wire: hardware in the loop, speaking only MQTT.
 
-Faster than real time, a millisecond on the wire would count as many. So from each entry until its advice comes,
-simulated time runs at the real rate: the daemon's delay costs what it would cost in a yard.
+Faster than real time, a millisecond on the wire would count as many, and messages would crowd as they never do in
+a yard. So from just before each entry until its advice comes, simulated time runs at the real rate.
 """
 
 import asyncio
 import contextlib
+import gc
 import time
 from collections.abc import Iterable
 
@@ -58,9 +59,7 @@ class _Wire:
     async def wait_for_daemon(self) -> None:
         await subscribe(self._client, self._topics.filters(OUTPUTS))
         if not await _happens(self._ready, _READY_S):
-            raise RunError(
-                f"no daemon for this yard reported ready within {_READY_S:g} s; start `humpctl run`"
-            )
+            raise RunError(f"no daemon for this yard reported ready within {_READY_S:g} s; start `humpctl run`")
 
     async def hump(self, simulator: Simulator) -> None:
         self._simulator = simulator
@@ -70,27 +69,31 @@ class _Wire:
         await self.send_all(simulator.push(time.time()))
         due_s = time.monotonic()
         while not simulator.at_rest:
-            before_s = simulator.unix_s
-            waiting = self._still_waiting()
+            before_s, waiting = simulator.unix_s, self._still_waiting()
             messages = simulator.advance(STEP_S if waiting else _LEAD_S * self._speedup)
             due_s += (simulator.unix_s - before_s) / (min(self._speedup, 1) if waiting else self._speedup)
+            if self._speedup > 1 and any(self._entered(message) for message in messages):
+                due_s = max(due_s, time.monotonic() + min(simulator.unix_s - before_s, STEP_S))
             await asyncio.sleep(due_s - time.monotonic())
-            if self._speedup > 1:
-                due_s = max(due_s, time.monotonic() - _LEAD_S)  # time lost is not made up in a burst
             for message in messages:
                 self._send(message)
-            if self._asked_s and self._speedup > 1:
-                await _happens(self._answered, STEP_S)
-                due_s = min(due_s, time.monotonic() - STEP_S) if self._asked_s else due_s
+            if self._speedup > 1:
+                if self._asked_s:
+                    await _happens(self._answered, STEP_S)
+                due_s = max(due_s, time.monotonic() - STEP_S)  # time lost is not made up in a burst
         await self.send_all(simulator.clear())
 
     async def send_all(self, messages: Iterable[Message]) -> None:
         for message in messages:
             await publish(self._client, self._topics, message)
 
+    def _entered(self, message: Message) -> str | None:
+        """The braking position whose entry this message reports, if any."""
+        return self._positions.get(message.section) if isinstance(message, SectionState) and message.occupied else None
+
     def _send(self, message: Message) -> None:
-        if isinstance(message, SectionState) and message.occupied and message.section in self._positions:
-            self._asked_s[self._positions[message.section]] = time.perf_counter()
+        if position := self._entered(message):
+            self._asked_s[position] = time.perf_counter()
             self._answered.clear()
         self._tasks.create_task(publish(self._client, self._topics, message))
 
@@ -122,9 +125,7 @@ async def _happens(event: asyncio.Event, within_s: float) -> bool:
     return event.is_set()
 
 
-async def simulate(
-    address: BrokerAddress, yard: Yard, jobs: Iterable[Job], speedup: float, site: Site
-) -> WireSummary:
+async def simulate(address: BrokerAddress, yard: Yard, jobs: Iterable[Job], speedup: float, site: Site) -> WireSummary:
     results: list[CutResult] = []
     try:
         async with new_client(address) as client, asyncio.TaskGroup() as tasks:
@@ -143,8 +144,7 @@ async def simulate(
     except* (aiomqtt.MqttError, TimeoutError) as errors:
         raise RunError(f"broker {address}: {str(errors.exceptions[0]) or 'no answer in time'}") from None
     percentiles_ms = [
-        round(1000 * float(np.percentile(wire.latencies_s, p)), 2) if wire.latencies_s else None
-        for p in (50, 99)
+        round(1000 * float(np.percentile(wire.latencies_s, p)), 2) if wire.latencies_s else None for p in (50, 99)
     ]
     return WireSummary(
         **Summary.of(results).model_dump(), latency_p50_ms=percentiles_ms[0], latency_p99_ms=percentiles_ms[1]
@@ -154,3 +154,5 @@ async def simulate(
 def warm_up(yard: Yard, job: Job) -> None:
     """Compiles the time step, which would otherwise stall the connection on a first run."""
     Simulator(yard, job, 0.0).advance(STEP_S)
+    gc.collect()
+    gc.freeze()  # a full collection of numba's objects would show as latency

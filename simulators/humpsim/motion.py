@@ -29,9 +29,7 @@ PIECE, SECTION = range(2)
 # wagons[wagon]
 AREA, D1, D2 = range(3)
 # pieces[cut, piece]. The sums run from the route's start to the piece's.
-FROM, TO, GRADE, BOW, BEND, MEAN_BEND, SNOWY, COS, SIN, DROP_SUM, BEND_SUM, SNOW_SUM, IN_UNIT, IN_SECTION = (
-    range(14)
-)
+FROM, TO, GRADE, BOW, BEND, MEAN_BEND, SNOWY, COS, SIN, DROP_SUM, BEND_SUM, SNOW_SUM, IN_UNIT, IN_SECTION = range(14)
 # brakes[cut, position]. The target is the real exit speed, 0 for full power, or RELEASED.
 START, END, TARGET, FIRST_UNIT, UNITS, EXIT_DROP, EXIT_BEND = range(7)
 RELEASED = -1.0
@@ -55,9 +53,7 @@ def _compiled(function: _Function) -> _Function:
 
 
 @_compiled
-def _note(
-    happenings: Reals, count: int, kind: int, when_s: float, cut: int, what: int, speed_mps: float
-) -> int:
+def _note(happenings: Reals, count: int, kind: int, when_s: float, cut: int, what: int, speed_mps: float) -> int:
     happenings[count, KIND], happenings[count, WHEN], happenings[count, CUT] = kind, when_s, cut
     happenings[count, WHAT], happenings[count, SPEED] = what, speed_mps
     return count + 1
@@ -197,11 +193,12 @@ def _meet(cuts: Reals, links: Whole, parting_m: Reals, drive: Reals, happenings:
         front_m, v = cuts[cut, X] + cuts[cut, NOSE], cuts[cut, V]
         if links[cut, STATE] == PUSHED:
             # The train gathers up a cut that has come free and then slowed. That is no coupling.
-            if cut > 0 and links[cut - 1, STATE] in (ROLLING, RESTING) and cuts[cut - 1, V] < v:
-                if front_m > cuts[cut - 1, X] - cuts[cut - 1, TAIL] + _TOUCH_M:
-                    for n in range(cut):
-                        if links[n, HEAD] == links[cut - 1, HEAD]:
-                            cuts[n, V], links[n, STATE] = v, ROLLING
+            ahead = max(cut - 1, 0)
+            slower = links[ahead, STATE] in (ROLLING, RESTING) and cuts[ahead, V] < v
+            if slower and front_m > cuts[ahead, X] - cuts[ahead, TAIL] + _TOUCH_M:
+                for n in range(cut):
+                    if links[n, HEAD] == links[ahead, HEAD]:
+                        cuts[n, V], links[n, STATE] = v, ROLLING
             continue
         if front_m >= cuts[cut, STANDING]:
             count = _note(happenings, count, COUPLED, drive[NOW], cut, -1, v)
@@ -234,9 +231,7 @@ def _cross(
             places[axle, PIECE] += 1
             section = int(pieces[cut, places[axle, PIECE], IN_SECTION])
             if section != places[axle, SECTION]:
-                since_s = min(
-                    (place_m - pieces[cut, places[axle, PIECE], FROM]) / max(cuts[cut, V], 1e-9), STEP_S
-                )
+                since_s = min((place_m - pieces[cut, places[axle, PIECE], FROM]) / max(cuts[cut, V], 1e-9), STEP_S)
                 happenings[count, BEFORE], happenings[count, AFTER] = places[axle, SECTION], section
                 count = _note(happenings, count, CROSSED, now_s - since_s, cut, axle, cuts[cut, V])
                 places[axle, SECTION] = section

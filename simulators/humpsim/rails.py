@@ -43,9 +43,7 @@ class Rails:
         for stretches in (route.profile, route.sections, route.bends, route.headings):
             breaks_m.update(end_m for stretch in stretches for end_m in (stretch.from_m, stretch.to_m))
         for position in route.positions:
-            breaks_m.update(
-                np.linspace(position.from_m, position.to_m, position.retarders + 1)[1:-1].tolist()
-            )
+            breaks_m.update(np.linspace(position.from_m, position.to_m, position.retarders + 1)[1:-1].tolist())
         spans_m = list(pairwise(sorted({round(place_m, 6) for place_m in breaks_m})))
         pieces = np.zeros((len(spans_m), m.IN_SECTION + 1))
         bend_losses = np.zeros((len(spans_m), len(route.bends)))

@@ -67,9 +67,7 @@ class Simulator:
         job, ts = self.job, timestamp(self.unix_s)
         air = job.air
         return [
-            Weather(
-                ts=ts, temperature_c=air.temperature_c, wind_mps=air.wind_mps, wind_from_deg=air.wind_from_deg
-            ),
+            Weather(ts=ts, temperature_c=air.temperature_c, wind_mps=air.wind_mps, wind_from_deg=air.wind_from_deg),
             *(self._track_state(name, free_m) for name, free_m in job.free_lengths_m.items()),
             TrainList(ts=ts, train_id=job.train_id, cuts=job.cuts),
         ]
@@ -78,11 +76,7 @@ class Simulator:
         """Starts the train, later than announced if `unix_s` says so."""
         self._start_unix_s = max(self._start_unix_s, unix_s or 0.0)
         speed_mps = self._world.train_speed_mps
-        return [
-            Humping(
-                ts=timestamp(self.unix_s), train_id=self.job.train_id, state="pushing", speed_mps=speed_mps
-            )
-        ]
+        return [Humping(ts=timestamp(self.unix_s), train_id=self.job.train_id, state="pushing", speed_mps=speed_mps)]
 
     def advance(self, most_s: float = _RUN_OUT_CLOCK_S) -> list[Input]:
         """Runs until the sensors have something to say, or for `most_s`."""
@@ -108,9 +102,7 @@ class Simulator:
         for index, position in enumerate(self._world.routes[cut].positions):
             left = index < len(result.passages) and result.passages[index].exit_s is not None
             if position.id == message.position and not left:
-                self._world.set_target(
-                    cut, index, None if message.braking == "none" else message.exit_speed_mps
-                )
+                self._world.set_target(cut, index, None if message.braking == "none" else message.exit_speed_mps)
                 if message.stage == "entry":
                     result.advices[position.id] = message
 
@@ -118,9 +110,7 @@ class Simulator:
         """Measures the windows. Then an engine takes away whatever still stands on a section."""
         world = self._world
         for cut, result in enumerate(self.results):
-            tails_m = [
-                world.tail_m(other) for other in range(cut) if world.routes[other] is world.routes[cut]
-            ]
+            tails_m = [world.tail_m(other) for other in range(cut) if world.routes[other] is world.routes[cut]]
             result.window_m = max(min([world.standing_m(cut), *tails_m]) - world.front_m(cut), 0.0)
         ts = timestamp(self.unix_s)
         return [SectionState(ts=ts, section=name, occupied=False) for name in +self._axles_in]

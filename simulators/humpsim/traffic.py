@@ -33,12 +33,9 @@ def jobs(
         rng = np.random.default_rng([seed, number])
         air = _air(weather, yard, rng)
         free_lengths_m = {
-            name: round(route.track_length_m * rng.uniform(*_FREE_SHARES), 1)
-            for name, route in yard.routes.items()
+            name: round(route.track_length_m * rng.uniform(*_FREE_SHARES), 1) for name, route in yard.routes.items()
         }
-        train_id, cuts = (
-            listed if listed and number == 0 else (f"sim-{seed}-{number + 1}", standard_cuts(yard, rng))
-        )
+        train_id, cuts = listed if listed and number == 0 else (f"sim-{seed}-{number + 1}", standard_cuts(yard, rng))
         yield Job(train_id, cuts, air, free_lengths_m, speed_mps or yard.nominal_speed_mps, (seed, number))
 
 

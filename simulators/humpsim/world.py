@@ -12,7 +12,7 @@ from humpsim import motion as m
 from humpsim.rails import Rails
 from humpsim.scenario import Job, Site, Truth
 
-_START_M = -25.0  # of the train's first axle
+START_M = -25.0  # of the train's first axle
 _SHOULDER_M = 1.0
 
 
@@ -40,7 +40,7 @@ class World:
         self._links = np.zeros((count, m.POSITIONS + 1), np.int64)
         axles: list[tuple[float, float]] = []
         wagons: list[tuple[float, float, float]] = []
-        front_m = _START_M + job.cuts[0].nose_m
+        front_m = START_M + job.cuts[0].nose_m
         for index, cut in enumerate(job.cuts):
             self._links[index, [m.HEAD, m.FIRST_AXLE, m.FIRST_WAGON]] = index, len(axles), len(wagons)
             axles += zip(cut.axle_offsets_m, cut.axle_loads_t, strict=True)
@@ -160,9 +160,7 @@ class World:
         air, truth, row = self._job.air, self._truths[index], self._cuts[index]
         rotating_t = 0.42 * sum(wagon.axles for wagon in cut.wagons)
         frosts = [0.0] + [-listed_c for listed_c in CATALOGUE.snow_temperatures_c]
-        snows = [
-            np.interp(-air.temperature_c, frosts, [0, *wagon.category.snow_n_per_kn]) for wagon in cut.wagons
-        ]
+        snows = [np.interp(-air.temperature_c, frosts, [0, *wagon.category.snow_n_per_kn]) for wagon in cut.wagons]
         wind_rad = math.radians(air.wind_from_deg)
         row[[m.X, m.V]] = front_m - cut.nose_m, self._job.humping_speed_mps
         row[[m.MASS, m.INERTIA]] = cut.gross_t, cut.gross_t + rotating_t

@@ -1,0 +1,38 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench figures wheel-check constraints
+
+demo: $(VENV)/.installed
+	$(BIN)/humpctl demo $(ARGS)
+
+test: $(VENV)/.installed
+	$(BIN)/pytest $(ARGS)
+
+lint: $(VENV)/.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.installed
+	$(BIN)/humpctl bench $(ARGS)
+
+figures: $(VENV)/.installed
+	$(BIN)/python -m validation
+
+wheel-check: $(VENV)/.installed
+	PYTHON=$(abspath $(BIN))/python bash .ci/check-wheel
+
+# Pins the newest versions that pyproject.toml allows.
+constraints:
+	folder=$$(mktemp -d) && $(PYTHON) -m venv $$folder && $$folder/bin/pip install --quiet '.[dev]' \
+	  && $$folder/bin/pip list --format=freeze --exclude humpctl --exclude pip --exclude setuptools > constraints.txt; \
+	  status=$$?; rm -rf $$folder; exit $$status
+
+$(VENV)/.installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit("humpctl needs Python 3.11 or newer: make PYTHON=..." if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@

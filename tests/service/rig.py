@@ -1,0 +1,76 @@
+"""A real daemon on a real broker, with a plain MQTT client to watch it."""
+
+import contextlib
+import json
+import urllib.error
+import urllib.request
+
+from paho.mqtt import client as paho
+
+from humpctl.studies.processes import LOOPBACK, free_port, humpctl_command, running
+from tests.helpers import wait_until
+
+PREFIX = "hump/v1/reference/"
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+class Daemon:
+    def __init__(self, process, http_port, log_path):
+        self.process, self.url, self._log_path = process, f"http://{LOOPBACK}:{http_port}", log_path
+
+    def get(self, route):
+        try:
+            with _DIRECT.open(self.url + route, timeout=30) as answer:
+                return answer.status, answer.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+        except OSError:
+            return None, ""
+
+    def wait_ready(self):
+        wait_until(lambda: self.get("/readyz")[0] == 200)
+
+    def metric(self, name):
+        lines = [line for line in self.get("/metrics")[1].splitlines() if line.startswith(name)]
+        return sum(float(line.split()[-1]) for line in lines)
+
+    def log(self):
+        return [json.loads(line) for line in self._log_path.read_text().splitlines()]
+
+
+@contextlib.contextmanager
+def daemon_on(port, folder, *flags):
+    http_port, log_path = free_port(), folder / "daemon.log"
+    command = humpctl_command("run", "--broker", f"mqtt://{LOOPBACK}:{port}", "--http", f":{http_port}", *flags)
+    with log_path.open("ab") as log, running(command, stderr=log) as process:
+        yield Daemon(process, http_port, log_path)
+
+
+class Listener:
+    def __init__(self, port):
+        self.heard = []
+        subscribed = []
+        self._client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        self._client.on_message = lambda _, __, message: self.heard.append(message)
+        self._client.on_subscribe = lambda *_: subscribed.append(True)
+        self._client.connect(LOOPBACK, port)
+        self._client.subscribe(PREFIX + "#", qos=1)
+        self._client.loop_start()
+        wait_until(lambda: subscribed)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def send(self, name, payload, retain=False):
+        data = payload if isinstance(payload, bytes) else json.dumps(payload)
+        self._client.publish(PREFIX + name, data, qos=1, retain=retain).wait_for_publish(30)
+
+    def payloads(self, name):
+        return [json.loads(message.payload) for message in self.heard if message.topic == PREFIX + name]
+
+    def wait_for(self, name, **fields):
+        return wait_until(lambda: [p for p in self.payloads(name) if fields.items() <= p.items()])[-1]

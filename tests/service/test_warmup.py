@@ -1,0 +1,30 @@
+import subprocess
+import sys
+
+CODE = """
+import sys
+from numba.core.registry import CPUDispatcher
+from humpctl.advisor.model import Model
+from humpctl.service.warmup import warm_up
+from humpctl.studies.closed_loop import hump_all
+from humpctl.yard.loading import load_yard
+from humpsim.traffic import jobs
+
+def signatures():
+    modules = [module for name, module in sys.modules.items() if name.startswith("humpctl")]
+    kernels = {k for module in modules for k in vars(module).values() if isinstance(k, CPUDispatcher)}
+    return {(kernel.__name__, str(signature)) for kernel in kernels for signature in kernel.signatures}
+
+yard = load_yard(sys.argv[1])
+warm_up(yard, Model())
+warm = signatures()
+hump_all(yard, jobs(yard, 1, 1, speed_mps=yard.highest_speed_mps))
+assert len(warm) > 5
+assert signatures() == warm, signatures() - warm
+"""
+
+
+def test_nothing_is_left_to_compile_once_the_daemon_is_warm():
+    for yard in ("reference", "small"):
+        done = subprocess.run([sys.executable, "-c", CODE, yard], capture_output=True, text=True, check=False)
+        assert done.returncode == 0, done.stderr
