@@ -8,7 +8,7 @@ mode. Below it the cut arrives too slowly and the window grows.
 Where no domain exists, the bounds are still the best that can be done, and `failures` says what is wrong.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -96,15 +96,19 @@ class Domain:
     def band_mps(self, before: Mode) -> tuple[float, float]:
         """The least and greatest set speed to plan with after `before`, by interpolation."""
         if not before:
-            high_mps = self.first.fastest.speed_mps
-            return min(self.first.slowest.speed_mps + _OFF_STALL_MPS, high_mps), high_mps
+            return self.first.slowest.speed_mps, self.first.fastest.speed_mps
         low_mps, _, high_mps = self.band.at(np.array(before))
         return float(low_mps[0]), float(high_mps[0])
 
 
-def build_domain(trial: Trial, slices: int = 5) -> Domain:
+def build_domain(trial: Trial, slices: int = 4) -> Domain:
     """`slices` spreads evenly over the first position's range; each vertex gets one more."""
     first = slice_after(trial, ())
+    if len(trial.positions) == 3:
+        # The slow mode also lies on the second position's stall edge. On both at once it would run twice the risk.
+        low_mps = min(first.slowest.speed_mps + _OFF_STALL_MPS, first.fastest.speed_mps)
+        aimed_mps = first.aimed_from_mps and max(first.aimed_from_mps, low_mps)
+        first = replace(first, slowest=Bound(low_mps, first.slowest.limit), aimed_from_mps=aimed_mps)
     low_mps, high_mps = first.slowest.speed_mps, first.fastest.speed_mps
     pieces: list[Slice] = []
     if len(trial.positions) == 3:

@@ -22,7 +22,7 @@ from humpctl.physics.series import Mode
 
 _COARSE_SPACING_MPS = 0.7
 _FEWEST_POINTS = 6  # what a quintic needs
-_REFINEMENTS = 3
+_REFINEMENTS = 4
 _DOUBT_MPS, _DOUBT_S = 0.01, 0.035
 _EDGE_MPS = 0.1
 _CONTROLLED_WITHIN_MPS = 0.03
