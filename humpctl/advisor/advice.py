@@ -1,18 +1,19 @@
 """Turns a decision into an advice message, with every doubt about it spelled out."""
 
-from dataclasses import asdict
 from datetime import datetime
 
 from humpctl.advisor.alarms import Alarms
-from humpctl.advisor.cuts import RollingCut
+from humpctl.advisor.choice import pick
+from humpctl.advisor.cuts import Announcement, RollingCut
 from humpctl.advisor.decision import Decision, aim, from_tables, without_tables
 from humpctl.advisor.situation import Situation
 from humpctl.messages.base import timestamp
-from humpctl.messages.outputs import Advice, Quality, Risks, Stage
+from humpctl.messages.outputs import Advice, Quality, Stage
 from humpctl.modes.domain import slice_after
 
 _VALID_MARGIN_S = 5.0
 _VALID_BEFORE_FIRST_CUT_S = 120.0  # nothing tells how far the train is from the crest
+_SLOWEST_MPS = 0.05  # 0 would mean full power
 _LIKELY = 0.5
 
 
@@ -29,6 +30,14 @@ def advise(situation: Situation, alarms: Alarms, cut: RollingCut, stage: Stage, 
         quality, doubts = "fallback", ["its tables are not ready", *doubts]
     if stage == "entry":
         _warn_of_overspeed(alarms, cut, decision, is_park, ts)
+        cut.partners = {}
+    else:
+        cut.announced = Announcement(index, cut.approaching, min(decision.mode[index], decision.max_mps))
+    bias_mps = 0.0 if decision.braking == "none" else situation.learning.bias_mps(position)
+
+    def corrected(speed_mps: float) -> float:
+        return speed_mps and round(max(speed_mps - bias_mps, _SLOWEST_MPS), 2)
+
     return Advice(
         ts=ts,
         train_id=listed.train.id,
@@ -36,31 +45,31 @@ def advise(situation: Situation, alarms: Alarms, cut: RollingCut, stage: Stage, 
         position=position.id,
         track=listed.route.track,
         stage=stage,
-        exit_speed_mps=round(decision.exit_speed_mps, 2),
-        min_mps=round(decision.min_mps, 2),
-        max_mps=round(decision.max_mps, 2),
+        exit_speed_mps=corrected(decision.exit_speed_mps),
+        min_mps=corrected(decision.min_mps),
+        max_mps=corrected(decision.max_mps),
         braking=decision.braking,
         quality=quality,
         reason="; ".join([decision.reason, *doubts]),
         valid_until=timestamp(_valid_until_s(cut, now_s)),
-        risks=Risks(misrouted_wagons=decision.misrouted_wagons, **asdict(decision.outcome)),
+        risks=decision.risks,
     )
 
 
 def _decide(situation: Situation, cut: RollingCut, stage: Stage, now_s: float) -> Decision:
     listed, index = cut.listed, cut.advised
-    neighbours, before = situation.neighbours(cut, now_s), listed.mode[:index]
+    before = listed.mode[:index]
     if index == len(listed.route.positions) - 1:
-        return aim(cut, situation.trial(cut), neighbours)
+        return aim(cut, situation.trial(cut), situation.neighbours(listed, now_s))
     if listed.modes is None:
         trial = situation.trial(cut)
-        return without_tables(cut, trial, slice_after(trial, before), neighbours)
-    live = cut.live if cut.live and cut.live.before == before else None
+        return without_tables(cut, trial, slice_after(trial, before), situation.neighbours(listed, now_s))
+    live, tabled = cut.live if cut.live and cut.live.before == before else None, listed.modes.domain.slice_near(before)
     if stage == "planned" and not cut.approaching:
-        live = listed.modes.domain.slice_near(before)
+        live = tabled
     elif live is None or cut.estimate.surprised:
-        live = cut.live = slice_after(situation.trial(cut), before, listed.modes.domain.slice_near(before), aimed=False)
-    return from_tables(cut, listed.modes, live, neighbours)
+        live = cut.live = slice_after(situation.trial(cut), before, tabled, aimed=False)
+    return from_tables(cut, listed.modes, live, pick(situation, cut, listed.modes, live, now_s, stage == "entry"))
 
 
 def _doubts(situation: Situation, cut: RollingCut, stage: Stage) -> list[str]:
@@ -86,7 +95,7 @@ def _warn_of_overspeed(alarms: Alarms, cut: RollingCut, decision: Decision, is_p
     listed, estimate = cut.listed, cut.estimate
     position = listed.route.positions[cut.advised]
     entry_mps = estimate.mean_speed_mps(estimate.course.entry_node(cut.advised), listed.mode)
-    if is_park and decision.outcome.coupling_overspeed > _LIKELY:
+    if is_park and decision.risks.coupling_overspeed > _LIKELY:
         what = f"is likely to couple too fast on track {listed.route.track}. Keep staff clear, then inspect it."
         alarms.raise_for_cut(ts, "overspeed", "critical", listed, what, position.sections[0])
     elif entry_mps > position.highest_entry_mps:

@@ -6,9 +6,11 @@ like any other, so the same events always give the same advice. An event that it
 
 from datetime import datetime
 
+from humpctl.advisor import lessons
 from humpctl.advisor.advice import advise
 from humpctl.advisor.alarms import Alarms
 from humpctl.advisor.cuts import RollingCut
+from humpctl.advisor.learning import Learned
 from humpctl.advisor.model import Model
 from humpctl.advisor.orders import Orders, plan_of
 from humpctl.advisor.planning import TableOrder, TablesReady
@@ -21,30 +23,35 @@ from humpctl.messages.inputs import (
     Clock,
     Humping,
     Input,
+    Radar,
+    ResetCalibration,
     RetarderPower,
     SectionState,
     TrackState,
     TrainList,
     Weather,
+    Weighbridge,
 )
-from humpctl.messages.outputs import Advice, HumpingSpeed
+from humpctl.messages.outputs import Advice, Calibration, HumpingSpeed
 from humpctl.yard.layout import Yard
 
 Event = Input | TablesReady
 Output = Message | TableOrder
 
+_RADAR_AT_EXIT_S = 1.5
 _GIVEN_UP_S = 90.0  # after a cut is overdue
 
 
 class Advisor:
-    def __init__(self, yard: Yard, model: Model | None = None) -> None:
-        self._situation = Situation(yard, model or Model())
+    def __init__(self, yard: Yard, model: Model | None = None, learned: Learned | None = None) -> None:
+        self._situation = Situation(yard, model or Model(), learned)
         self._tracker = self._situation.tracker
         self._alarms = Alarms()
         self._trains = Trains(self._situation, self._alarms)
         self._orders = Orders(self._situation, self._alarms)
         self._ts = timestamp(0)
         self._humping_speed: HumpingSpeed | None = None
+        self._calibration_due = False
         self._bases_moved = False
         """Something has happened that tables may have to follow."""
         self._entered: list[RollingCut] = []
@@ -72,6 +79,14 @@ class Advisor:
             outputs += self._pass_time() or self._catch_up(moved=not isinstance(event, Clock))
         return outputs + list(self._alarms.take_changes())
 
+    @property
+    def learned(self) -> Learned:
+        """What to store, and to give the next advisor of this yard."""
+        return self._situation.learning.learned
+
+    def calibration(self) -> Calibration:
+        return self._situation.learning.message(self._ts)
+
     def standing_messages(self) -> list[Message]:
         """What still holds of all that was sent, for listeners that may have missed it."""
         plans = [plan_of(train, self._ts) for train in self._situation.trains if train.waiting]
@@ -82,32 +97,63 @@ class Advisor:
         match event:
             case TrainList():
                 self._orders.replan(self._trains.take_list(event))
+            case Weighbridge():
+                if train := self._trains.take_mass(event):
+                    self._orders.replan(train)
             case Humping():
                 self._trains.take_humping(event)
+                if event.state == "pushing" and situation.model.advise_humping_speed:
+                    return  # the plan sets the speed, so the speed does not change the plan
             case Weather():
                 situation.weather = event
+                self._change_conditions()
             case RetarderPower():
-                if event.position not in situation.yard.positions:
-                    raise InputError(f"yard {situation.yard.id} has no braking position {event.position!r}")
-                situation.power_fractions = {
-                    **situation.power_fractions,
-                    event.position: event.power_fraction,
-                }
+                name = situation.yard.position(event.position).id
+                situation.power_fractions = {**situation.power_fractions, name: event.power_fraction}
+                self._change_conditions()
             case TrackState():
-                track = situation.tracks[situation.yard.route(event.track).track]
-                self._tell_tracks()
-                track.report(event.free_length_m, event.unix_s)
-                track.closed = track.closed if event.closed is None else event.closed
+                self._on_track(event)
+            case Radar():
+                self._on_radar(event)
+                return
+            case ResetCalibration():
+                situation.learning.reset(event.position and situation.yard.position(event.position).id)
+                self._calibration_due = True
             case _:
                 return
         self._bases_moved = True
+
+    def _change_conditions(self) -> None:
         for cut in self._tracker.cuts:
-            conditions = situation.conditions(cut.listed.train)
-            if conditions != cut.estimate.series.forces.conditions:
-                cut.estimate.change_conditions(conditions)
+            speed_mps = cut.estimate.series.forces.conditions.humping_speed_mps
+            cut.estimate.change_conditions(self._situation.conditions(speed_mps))
+            cut.live = None
+
+    def _on_track(self, event: TrackState) -> None:
+        route = self._situation.yard.route(event.track)
+        track = self._situation.tracks[route.track]
+        self._tell_tracks()
+        track.report(event.free_length_m, event.unix_s, self._situation.learning)
+        track.closed = track.closed if event.closed is None else event.closed
+        for cut in self._tracker.cuts:
+            if cut.listed.route is route:
                 cut.live = None
-            if isinstance(event, TrackState) and event.track == cut.listed.route.track:
-                cut.live = None
+
+    def _on_radar(self, event: Radar) -> None:
+        position = self._situation.yard.position(event.position)
+        for cut in self._tracker.cuts:
+            route, estimate = cut.listed.route, cut.estimate
+            if position not in route.positions or not cut.seen_edges:
+                continue
+            index = route.positions.index(position)
+            near = cut.advised > index or (cut.advised == index and cut.approaching)
+            if near and not cut.passed(out := estimate.course.exit_node(index)):
+                until = out if cut.advised > index else estimate.course.entry_node(index)
+                sigma_mps = self._situation.model.radar_sigma_mps
+                fits = estimate.observe_speed(event.speed_mps, sigma_mps, event.unix_s, until, cut.listed.mode)
+                if fits and position is route.park and cut.advised > index:
+                    cut.park_exit_measured |= event.unix_s > cut.expected_s(-1)[0] - _RADAR_AT_EXIT_S
+                return
 
     def _on_section(self, event: SectionState) -> list[Advice]:
         yard = self._situation.yard
@@ -115,16 +161,24 @@ class Advisor:
             raise InputError(f"yard {yard.id} has no section {event.section!r}")
         if not self._tracker.changes(event.section, event.occupied):
             return []
+        if not self._tracker.cuts or self._tracker.cuts[-1].started:
+            self._trains.ready_next_cut(event.unix_s, needed=True)
         match = self._tracker.match(event.section, event.occupied, event.unix_s)
         self._alarms.set_unexplained(event.ts, event.section, active=match is None and event.occupied)
         if match is None:
             return []
         cut, listed = match.cut, match.cut.listed
         self._note_start(cut)
+        self._trains.follow_speed(cut, event.unix_s)
         first_sight = len(cut.seen_edges) == 1
         cut.estimate.observe(cut.estimate.course.edges[match.edge].node, event.unix_s, listed.mode)
         if first_sight:
-            listed.train.schedule.anchor(listed.place_m, cut.estimate.origin_s)
+            free_s = (listed.free_m - listed.place_m) / cut.estimate.series.forces.conditions.humping_speed_mps
+            seen_m = cut.estimate.series.place_m[cut.estimate.series.start]
+            if listed.place_m + seen_m < listed.free_m:  # a long cut is still being pushed
+                listed.train.schedule.anchor(listed.place_m + seen_m, event.unix_s)
+            else:
+                listed.train.schedule.anchor(listed.free_m, cut.estimate.origin_s + free_s)
         self._alarms.clear_for_cut(event.ts, listed, "stall")
         self._note_route(match, event.ts, event.section)
         # This edge may also show that a cut ahead has passed an entry unseen.
@@ -161,9 +215,13 @@ class Advisor:
         self._retire_cuts()
         self._trains.expire(ts)
         self._trains.ready_next_cut(ts.timestamp())
-        outputs: list[Output] = [
-            advise(self._situation, self._alarms, c, "planned", ts) for c in (self._to_announce() if moved else ())
-        ]
+        outputs: list[Output] = []
+        for cut in self._to_announce() if moved else ():
+            self._trains.follow_speed(cut, ts.timestamp())
+            outputs.append(advise(self._situation, self._alarms, cut, "planned", ts))
+        if self._calibration_due:
+            self._calibration_due = False
+            outputs.append(self.calibration())
         if self._bases_moved:
             self._bases_moved = False
             self._trains.watch_closed_tracks(ts)
@@ -184,8 +242,9 @@ class Advisor:
             if index < len(positions) and (cut.started or cut.listed.train.schedule.moving):
                 approaching = cut.approaching
                 is_next = positions[index].id not in taken and (index == 0 or cut.passed(course.exit_node(index - 1)))
-                if (approaching or is_next) and cut.announced not in ((index, True), (index, approaching)):
-                    cut.announced = (index, approaching)
+                last = cut.announced
+                told = last is not None and last.position == index and last.approaching >= approaching
+                if (approaching or is_next) and not told:
                     due.append(cut)
             taken.update(p.id for n, p in enumerate(positions) if not cut.passed(course.exit_node(n)))
         return due
@@ -193,7 +252,7 @@ class Advisor:
     def _tell_tracks(self) -> None:
         for cut in self._entered:
             track = self._situation.tracks[cut.listed.route.track]
-            track.settle(self._ts.timestamp())
+            lessons.at_park_entry(self._situation.learning, cut)
             track.receive(cut)
             self._bases_moved = True
         self._entered.clear()
@@ -210,6 +269,9 @@ class Advisor:
                 track = self._situation.tracks[listed.route.track]
                 if track.holds(listed):
                     track.receive(cut)
+                if cut.done:
+                    lessons.at_last_edge(self._situation.learning, cut)
+                    self._calibration_due |= listed is listed.train.cuts[-1]
                 self._alarms.clear_for_cut(self._ts, listed)
                 self._tracker.cuts.remove(cut)
                 listed.modes = None

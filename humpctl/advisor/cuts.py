@@ -1,17 +1,23 @@
 """What the advisor knows of each listed train and cut."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from humpctl.advisor.estimate import Estimate
+from humpctl.advisor.learning import Adjustment, Spread
 from humpctl.advisor.schedule import Schedule
 from humpctl.messages.outputs import PlannedCut
 from humpctl.modes.domain import Slice
 from humpctl.modes.options import CutModes, Options
 from humpctl.physics.arrays import Floats
 from humpctl.physics.conditions import Conditions
+from humpctl.physics.replicas import Replicas
 from humpctl.physics.series import Mode
 from humpctl.yard.layout import Route
 from humpctl.yard.wagons import Cut
+
+if TYPE_CHECKING:
+    from humpctl.advisor.choice import Partner
 
 
 @dataclass(frozen=True)
@@ -21,6 +27,7 @@ class Basis:
     route: Route
     conditions: Conditions
     free_length_m: float
+    adjustment: Adjustment = field(default_factory=Adjustment)
 
 
 @dataclass(eq=False)
@@ -37,8 +44,15 @@ class ListedCut:
     ordered: Basis | None = None
     modes: CutModes | None = None
     planned: PlannedCut | None = None
-    planned_times_s: Floats | None = None
-    """Mean and σ, entering and leaving, at each section; counted from the crest."""
+    row: int = 0
+    """The planned one of its tables' options."""
+    cap_mps: float | None = None
+    """The most to push at while it leads the train."""
+
+    @property
+    def free_m(self) -> float:
+        """How far the train has gone when the cut comes free."""
+        return self.place_m + (self.modes.release.place_m if self.modes else self.cut.length_m / 2)
 
     @property
     def name(self) -> str:
@@ -49,19 +63,47 @@ class ListedCut:
         return self.route.track != self.cut.track
 
 
+@dataclass(frozen=True)
+class Priors:
+    """A cut's draws before it was seen. The last two have an item for each position."""
+
+    resistance: Spread
+    errors: list[Spread]
+    powers: list[Spread]
+
+    @classmethod
+    def of(cls, replicas: Replicas) -> "Priors":
+        errors, powers = (list(map(Spread.of, rows)) for rows in (replicas.exit_error_sigmas, replicas.power_factors))
+        return cls(Spread.of(replicas.resistance_n_per_kn), errors, powers)
+
+
+@dataclass(frozen=True)
+class Announcement:
+    """The last planned advice."""
+
+    position: int
+    approaching: bool
+    speed_mps: float
+
+
 @dataclass(eq=False)
 class RollingCut:
     """A cut that is on its way, or is the next to come."""
 
     listed: ListedCut
     estimate: Estimate
+    priors: Priors
     next_edge: int = 0
     """Edges before this one have been seen or are taken to have passed."""
     seen_edges: set[int] = field(default_factory=set)
     advised: int = 0
     """How many positions have had their entry advice."""
-    announced: tuple[int, bool] | None = None
-    """The position of the last planned advice, and whether the cut was then on its approach."""
+    announced: Announcement | None = None
+    partners: dict[ListedCut, "Partner"] = field(default_factory=dict)
+    """The followers that it chooses with at its next position."""
+    troubled: bool = False
+    """It has left its route or closed up on another cut, so its run says nothing sure about the site."""
+    park_exit_measured: bool = False
     live: Slice | None = None
     """The limits at the next position, as last found on the live replicas. None once they may have changed."""
     options: Options | None = None
@@ -96,7 +138,7 @@ class RollingCut:
         return self.estimate.origin_s + float(times_s[0, node]), float(times_s[1, node])
 
     def section_times_s(self, mode: Mode | None = None) -> Floats:
-        """Laid out as `planned_times_s`, in Unix time."""
+        """Mean (in Unix time) and σ; entering and leaving; at each section."""
         times_s = self.estimate.forecast(mode or self.listed.mode).take(self.estimate.course.section_nodes, axis=1)
         times_s[0] += self.estimate.origin_s
         return times_s.reshape(2, 2, -1)
@@ -111,10 +153,30 @@ class Train:
     """How many cuts have reached the first section."""
     finished_s: float | None = None
     speed_reported: bool = False
+    planned_speed_mps: float = 0.0
+    follows_advice: bool = False
+    """Its last reported speed was the advised one, or on the way there."""
 
     @property
     def waiting(self) -> list[ListedCut]:
         return self.cuts[self.started :]
+
+    def release_speed_mps(self, listed: ListedCut, now_s: float) -> float:
+        """The speed at which a cut came free, or the latest if it has not."""
+        return self.schedule.speed_at_mps(listed.free_m, now_s)
+
+    def table_origin_s(self, listed: ListedCut, now_s: float) -> float:
+        """The Unix time from which a waiting cut's tables count."""
+        assert listed.modes is not None
+        free_s, speed_mps = self.schedule.crest_s(listed.free_m, now_s), self.release_speed_mps(listed, now_s)
+        from_m = self.schedule.pushed_m(now_s)
+        if self.follows_advice and listed.free_m > from_m:
+            free_s = now_s
+            for other in self.cuts[self.started : listed.number]:
+                if other.free_m > from_m:
+                    speed_mps = (speed_mps + (other.cap_mps or speed_mps)) / 2  # it takes time to get there
+                    free_s, from_m = free_s + (other.free_m - from_m) / speed_mps, other.free_m
+        return free_s + listed.modes.release.shift_s(speed_mps)
 
     def relist(self, cuts: tuple[Cut, ...], routes: list[Route]) -> list[ListedCut]:
         """Takes a corrected list, and returns the cuts that it drops. Those under way stay as they are."""

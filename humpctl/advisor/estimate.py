@@ -2,21 +2,23 @@
 
 At each edge the replicas roll on to the edge's place. Those that come too early or too late are moved, in speed
 and in all their draws, the way the ensemble says that these go with time. Inside a retarder timing says more
-about the retarder than about the cut, so there only speed and exit errors are moved.
+about the retarder than about the cut, so there only its speed and the retarder's draws are moved.
 """
+
+import math
 
 import numpy as np
 
+from humpctl.advisor.learning import Learning
 from humpctl.physics.arrays import Floats, Singles, compiled
 from humpctl.physics.conditions import Conditions
 from humpctl.physics.course import Course
 from humpctl.physics.kernel import FIRST_BEND_ROW, FIRST_ERROR_ROW, RELEASED_MPS
-from humpctl.physics.readings import moments
+from humpctl.physics.readings import moments, speed_at_time_mps
 from humpctl.physics.series import Forces, Mode, Series
 
 _SURPRISE_SIGMAS = 5.0
 _SURPRISE_SIGMA_MPS = 0.3
-_BRAKING_SIGMA_MPS = 0.06  # gained over 10 m of braking: no retarder works quite evenly
 _SHORTEST_TIMING_S = 0.5  # a shorter stretch says nothing about speed
 _SLOWEST_MPS = 0.05
 _LEAST_RESISTANCE_N_PER_KN = 0.05
@@ -25,8 +27,8 @@ _LEAST_RESISTANCE_N_PER_KN = 0.05
 @compiled
 def assimilate(
     predicted: Singles, seen: float, noise_sigma: float, speeds_mps: Singles, times_s: Singles, draws: Singles
-) -> bool:
-    """Moves the ensemble towards one measurement, unless it is a surprise. Returns whether it did.
+) -> float:
+    """Moves the ensemble towards one measurement, unless it is a surprise. Returns its miss, in σ.
 
     This is the square-root form: it narrows the ensemble by just the right amount, with no noise of its own.
     """
@@ -34,8 +36,9 @@ def assimilate(
     mean = predicted.astype(np.float64).mean()
     off = predicted - np.float32(mean)
     total = (off * off).sum() / count + noise_sigma**2
-    if (seen - mean) ** 2 > _SURPRISE_SIGMAS**2 * total:
-        return False
+    miss = float(abs(seen - mean) / np.sqrt(total))
+    if miss > _SURPRISE_SIGMAS:
+        return miss
     narrowing = np.float32(1 / (1 + noise_sigma / np.sqrt(total)))
     push = (np.float32(seen - mean) - narrowing * off) / np.float32(total * count)
     for row in range(-2, len(draws)):
@@ -45,13 +48,13 @@ def assimilate(
             together += (values[r] - pivot) * off[r]
         for r in range(count):
             values[r] += together * push[r]
-    return True
+    return miss
 
 
 class Estimate:
-    def __init__(self, course: Course, series: Series, rng: np.random.Generator, timestamp_sigma_s: float) -> None:
+    def __init__(self, course: Course, series: Series, rng: np.random.Generator, learning: Learning) -> None:
         self._rng = rng
-        self._timestamp_sigma_s = timestamp_sigma_s
+        self._learning = learning
         self.origin_s = 0.0
         """The Unix time from which the series counts."""
         self.surprised = False
@@ -116,31 +119,53 @@ class Estimate:
         arrived = self._replace_stopped(speeds_mps, times_s)
         if start == 0:  # nothing but this edge tells exactly when the cut left the crest
             self.origin_s = unix_s - _mean(times_s)
-            times_s[:] = _mean(times_s) + self._noise(self._timestamp_sigma_s)
+            times_s[:] = _mean(times_s) + self._noise(self._learning.timestamp_sigma_s)
         else:
             self.surprised = not (arrived and self._correct(node, unix_s - self.origin_s, mode))
             if self.surprised:
                 self._start_afresh(node, unix_s - self.origin_s, arrived)
         self._restart(node, np.maximum(speeds_mps, _SLOWEST_MPS), times_s)
 
+    def observe_speed(self, speed_mps: float, sigma_mps: float, unix_s: float, until: int, mode: Mode) -> bool:
+        """The cut had this speed at some time before it got to the node `until`. False if that cannot be."""
+        series, start = self.series, self.series.start
+        until = max(until, start + 1)
+        series.roll(mode, until)
+        predicted_mps = speed_at_time_mps(series.speed_mps, series.time_s, start, until, unix_s - self.origin_s)
+        braked = self._braked(until, mode)
+        sigma_mps = math.hypot(sigma_mps, braked * self._learning.unevenness_mps)
+        miss = self._assimilate(predicted_mps, speed_mps, sigma_mps, start, braked)
+        self._restart(start, np.maximum(series.speed_mps[start], _SLOWEST_MPS), series.time_s[start])
+        return miss <= _SURPRISE_SIGMAS
+
     def _correct(self, node: int, seen_s: float, mode: Mode) -> bool:
-        series, start, course = self.series, self.series.start, self.course
-        speeds_mps, times_s, replicas = series.speed_mps[node], series.time_s[node], series.replicas
-        braked = any(
+        series, start = self.series, self.series.start
+        speeds_mps, times_s = series.speed_mps[node], series.time_s[node]
+        if braked := self._braked(node, mode):
+            length_m = series.place_m[node] - series.place_m[start]
+            uneven = self._noise(self._learning.unevenness_mps * (length_m / 10) ** 0.5)
+            times_s -= (times_s - series.time_s[start]) * uneven / (2 * np.maximum(speeds_mps, 1))
+            speeds_mps += uneven
+        miss = self._assimilate(times_s, seen_s, self._learning.timestamp_sigma_s, node, braked)
+        self._learning.take_edge(miss, braked)
+        return miss <= _SURPRISE_SIGMAS
+
+    def _braked(self, node: int, mode: Mode) -> bool:
+        """On the way to this node."""
+        course, start = self.course, self.series.start
+        return any(
             set_mps < RELEASED_MPS and course.entry_node(position) < node and start < course.exit_node(position)
             for position, set_mps in enumerate(mode)
         )
-        if braked:
-            uneven = self._noise(_BRAKING_SIGMA_MPS * ((series.place_m[node] - series.place_m[start]) / 10) ** 0.5)
-            times_s -= (times_s - series.time_s[start]) * uneven / (2 * np.maximum(speeds_mps, 1))
-            speeds_mps += uneven
+
+    def _assimilate(self, predicted: Singles, seen: float, sigma: float, node: int, braked: bool) -> float:
+        series, replicas = self.series, self.series.replicas
         draws = replicas.draws[FIRST_ERROR_ROW:FIRST_BEND_ROW] if braked else replicas.draws
-        if not assimilate(times_s, seen_s, self._timestamp_sigma_s, speeds_mps, times_s, draws):
-            return False
+        miss = assimilate(predicted, seen, sigma, series.speed_mps[node], series.time_s[node], draws)
         if not braked:
             np.maximum(replicas.resistance_n_per_kn, _LEAST_RESISTANCE_N_PER_KN, out=replicas.resistance_n_per_kn)
             np.maximum(replicas.bend_factors, 0, out=replicas.bend_factors)
-        return True
+        return miss
 
     def _start_afresh(self, node: int, seen_s: float, arrived: bool) -> None:
         """The model does not explain the edge, so learn nothing from it and go on from what was timed."""
@@ -151,7 +176,7 @@ class Estimate:
             rolled_mps = length_m / max(_mean(times_s) - began_s, 1e-3) if arrived else 0.0
             speeds_mps += min(length_m / (seen_s - began_s) - rolled_mps, _mean(speeds_mps) + 2)
         speeds_mps += self._noise(_SURPRISE_SIGMA_MPS)
-        times_s[:] = seen_s + self._noise(self._timestamp_sigma_s)
+        times_s[:] = seen_s + self._noise(self._learning.timestamp_sigma_s)
 
     def _replace_stopped(self, speeds_mps: Singles, times_s: Singles) -> bool:
         """The cut got here, so copies of the replicas that did replace those that did not. False if none did."""

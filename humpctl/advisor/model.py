@@ -21,6 +21,14 @@ class Model(BaseModel):
     """The room beyond its own length that a cut is given on a track with no report."""
     unknown_wind_sigma_mps: float = Field(default=3, ge=0, le=15)
     """The spread of the wind along the hump while no weather has been reported."""
+    radar_sigma_mps: float = Field(default=0.08, ge=0.01, le=1)
+    learn: bool = True
+    advise_humping_speed: bool = True
+    """Otherwise plans are made for the speed last reported."""
+    misroute_cost_s: float = Field(default=300, ge=1, le=100_000)
+    """How much humping time is worth spending to spare one wagon a wrong track."""
+    acceleration_mps2: float = Field(default=0.05, ge=0.005, le=0.5)
+    """What the locomotive can do, either way."""
 
     def rng(self, train_id: str, cut_number: int) -> np.random.Generator:
         """The same events always give the same advice."""

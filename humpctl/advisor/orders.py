@@ -12,6 +12,7 @@ from humpctl.messages.outputs import Plan
 
 # Changes smaller than these are left to the check on the live replicas at entry.
 _HUMPING_MPS = 0.05
+_TABLE_SPEEDS_MPS = 0.6  # tables are built at the nominal speed, and serve for any this near it
 _TEMPERATURE_C = 5.0
 _WIND_MPS = 1.0
 _POWER_FRACTION = 0.03
@@ -46,8 +47,16 @@ class Orders:
         for train, cuts in by_train.items():
             if any(train is other for other, _ in self._out.values()):
                 continue
-            conditions = situation.conditions(train)
-            bases = [Basis(listed.route, conditions, free_lengths_m[listed]) for listed in cuts]
+            speed_mps, nominal_mps = train.schedule.speed_mps, situation.yard.nominal_speed_mps
+            advised = situation.model.advise_humping_speed
+            near = advised or abs(speed_mps - nominal_mps) <= _TABLE_SPEEDS_MPS
+            conditions, adjustment = (
+                situation.conditions(nominal_mps if near else speed_mps),
+                situation.learning.adjustment,
+            )
+            bases = [Basis(c.route, conditions, free_lengths_m[c], adjustment(c.route).coarse()) for c in cuts]
+            if not advised and abs(speed_mps - train.planned_speed_mps) > _HUMPING_MPS:
+                self._replan.add(train)
             stale = [_has_moved(listed.ordered, basis) for listed, basis in zip(cuts, bases, strict=True)]
             if not any(stale) and train not in self._replan:
                 continue
@@ -61,7 +70,7 @@ class Orders:
             self._replan.discard(train)
             self._serial += 1
             self._out[self._serial] = train, cuts
-            speed_mps = conditions.humping_speed_mps
+            train.planned_speed_mps = speed_mps
             orders.append(TableOrder(self._serial, situation.yard, situation.model, train.id, speed_mps, tuple(items)))
         return orders
 
@@ -72,12 +81,15 @@ class Orders:
             if listed not in live or plan.modes.course.route is not listed.route:
                 continue
             old_modes = listed.modes
-            listed.modes, listed.planned, listed.planned_times_s = plan.modes, plan.message, plan.times_s
+            listed.modes, listed.planned, listed.row = plan.modes, plan.message, plan.row
             for cut in self._situation.tracker.cuts:
-                if cut.listed is listed and plan.modes is not old_modes:
-                    cut.options = None
+                if plan.modes is not old_modes:
+                    cut.options = None if cut.listed is listed else cut.options
+                    cut.partners.pop(listed, None)
             if listed.number > train.started:
-                listed.mode = plan.mode
+                listed.mode = plan.modes.mode(plan.modes.options, plan.row)
+                if listed is not cuts[0] or listed.cap_mps is None:  # the order knew of no cut before its first
+                    listed.cap_mps = plan.message.humping_speed_mps
             if failures := plan.modes.domain.failures:
                 what = f"has no safe braking mode: {'; '.join(failures)}. Consider pushing it down."
                 self._alarms.raise_for_cut(ts, "no_domain", "warning", listed, what)
@@ -96,7 +108,7 @@ def plan_of(train: Train, ts: datetime) -> Plan | None:
 
 
 def _has_moved(old: Basis | None, new: Basis) -> bool:
-    if old is None or old.route is not new.route:
+    if old is None or old.route is not new.route or old.adjustment != new.adjustment:
         return True
     was, now = old.conditions, new.conditions
     winds_mps = [cmath.rect(c.wind_mps, math.radians(c.wind_from_deg)) for c in (was, now)]

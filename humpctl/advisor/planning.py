@@ -10,19 +10,23 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from humpctl.advisor.cuts import Basis
+from humpctl.advisor.joint import Chooser, descend, tie
 from humpctl.advisor.model import Model
-from humpctl.advisor.separation import LEAVE, Costs, Meeting, meetings
+from humpctl.advisor.pace import releases
+from humpctl.advisor.separation import LEAVE, Costs, meetings
 from humpctl.messages.outputs import PlannedCut, Risks
 from humpctl.modes.options import CutModes
 from humpctl.modes.trial import Trial
-from humpctl.physics.arrays import Floats
 from humpctl.physics.course import build_course
 from humpctl.physics.replicas import draw_replicas
-from humpctl.physics.series import Forces, Mode, Series
+from humpctl.physics.series import Forces, Series
 from humpctl.yard.layout import Yard
 from humpctl.yard.wagons import Cut
 
-_MOST_SWEEPS = 30
+_PACE_ROUNDS = 2
+_CAP_STEP_MPS = 0.1
+_SLOWEST_SHARE = 0.5  # of the nominal speed
+_PASSING_CUTS = 2
 
 
 @dataclass(frozen=True)
@@ -48,8 +52,8 @@ class TableOrder:
 @dataclass(frozen=True)
 class CutPlan:
     modes: CutModes
-    mode: Mode
-    times_s: Floats
+    row: int
+    """Of its options."""
     message: PlannedCut
 
 
@@ -64,89 +68,116 @@ def prior_trial(cut: Cut, basis: Basis, yard: Yard, model: Model, rng: np.random
     """For a cut that has not started."""
     course = build_course(cut, basis.route)
     replicas = draw_replicas(cut, yard.most_bends, model.limits.replicas, model.randomness, rng)
+    basis.adjustment.apply(replicas)
     return Trial(course, Series(Forces.on(course, basis.conditions), replicas), model.limits, basis.free_length_m)
+
+
+def cut_modes(order: TableOrder, item: CutOrder, pause: Callable[[], None] | None = None) -> CutModes:
+    trial = prior_trial(item.cut, item.basis, order.yard, order.model, order.model.rng(order.train_id, item.number))
+    trial.series.before_roll = pause
+    return CutModes(trial)
 
 
 def build_tables(order: TableOrder, pause: Callable[[], None] | None = None) -> TablesReady:
     """`pause` is called between series. It may wait, to give way to more urgent work, or raise to give up."""
-    prepared = []
-    for item in order.cuts:
-        modes = item.modes
-        if modes is None:
-            rng = order.model.rng(order.train_id, item.number)
-            trial = prior_trial(item.cut, item.basis, order.yard, order.model, rng)
-            trial.series.before_roll = pause
-            modes = CutModes(trial)
-        prepared.append(modes)
+    prepared = [item.modes or cut_modes(order, item, pause) for item in order.cuts]
     return TablesReady(order.serial, _Planner(order, prepared, pause).plan())
 
 
 class _Planner:
-    """Coordinate descent: each cut in turn takes its best option, given the others'."""
+    """Modes and humping speeds in turn, each for the least cost given the other."""
 
     def __init__(self, order: TableOrder, prepared: list[CutModes], pause: Callable[[], None] | None) -> None:
-        self._pause = pause
         self._order = order
         self._prepared = prepared
-        self._own = [Costs.own(modes.options, modes.allowed_share) for modes in prepared]
-        self._chosen = [int(costs.total.argmin()) for costs in self._own]
-        self._crests_s = [item.place_m / order.humping_speed_mps for item in order.cuts]
-        self._times_s = [
-            np.array([modes.options.readings.time_s + crest_s, modes.options.readings.time_sigma_s])
-            for modes, crest_s in zip(prepared, self._crests_s, strict=True)
-        ]
-        routes = [item.basis.route for item in order.cuts]
-        wagons = [len(item.cut.wagons) for item in order.cuts]
-        self._meetings: list[list[Meeting]] = [[] for _ in prepared]
-        for follower in range(len(prepared)):
+        self._pause = pause
+        self._choosers = []
+        for modes in prepared:
+            readings, costs = modes.options.readings, Costs.own(modes.options, modes.allowed_share)
+            self._choosers.append(
+                Chooser(np.array([readings.time_s, readings.time_sigma_s]), costs, int(costs.total.argmin()))
+            )
+        routes, wagons = [item.basis.route for item in order.cuts], [len(item.cut.wagons) for item in order.cuts]
+        for follower, chooser in enumerate(self._choosers):
             for meeting in meetings(routes, wagons, follower, order.yard.switch_throw_s):
-                self._meetings[meeting.leader].append(meeting)
-                self._meetings[follower].append(meeting)
+                tie(self._choosers[meeting.leader], chooser, meeting)
+        self._free_m = np.array(
+            [item.place_m + m.release.place_m for item, m in zip(order.cuts, prepared, strict=True)]
+        )
+        advised = order.model.advise_humping_speed
+        self._caps_mps = np.full(len(prepared), order.yard.highest_speed_mps if advised else order.humping_speed_mps)
 
     def plan(self) -> tuple[CutPlan, ...]:
-        cuts = list(range(len(self._prepared)))
-        for sweep in range(_MOST_SWEEPS):
-            before = self._chosen.copy()
-            for index in cuts[:: -1 if sweep % 2 else 1]:
-                self._chosen[index] = int(self._costs(index, self._meetings[index]).total.argmin())
-            if self._chosen == before:
+        self._choose_modes()
+        for _ in range(_PACE_ROUNDS * self._order.model.advise_humping_speed):
+            if not self._choose_caps():
                 break
-        return tuple(self._cut_plan(index) for index in cuts)
+            self._choose_modes()
+        return tuple(self._cut_plan(index) for index in range(len(self._choosers)))
 
-    def _costs(self, index: int, among: list[Meeting]) -> Costs:
-        if self._pause:
-            self._pause()
-        costs = self._own[index].copy()
-        for meeting in among:
-            leads = meeting.leader == index
-            costs.add(
-                meeting,
-                leads,
-                self._times_s[index],
-                self._chosen_s(meeting.follower if leads else meeting.leader),
+    def _choose_modes(self) -> None:
+        self._set_times()
+        descend(self._choosers, self._pause)
+
+    def _set_times(self) -> None:
+        acceleration_mps2 = self._order.model.acceleration_mps2
+        times_s, speeds_mps = releases(self._free_m, self._caps_mps, self._caps_mps[0], acceleration_mps2)
+        for chooser, modes, time_s, speed_mps in zip(self._choosers, self._prepared, times_s, speeds_mps, strict=True):
+            chooser.shift_s = time_s + modes.release.shift_s(speed_mps)
+
+    def _choose_caps(self) -> bool:
+        """Slows before each cut for as long as the risk saved is worth the time. Returns whether any cap changed."""
+        yard, cost_s, changed = self._order.yard, self._order.model.misroute_cost_s, False
+        caps_mps = np.arange(yard.highest_speed_mps, _SLOWEST_SHARE * yard.nominal_speed_mps, -_CAP_STEP_MPS)
+        for index in range(1, len(self._choosers)):
+            chooser, gap_m, old_mps = (
+                self._choosers[index],
+                self._free_m[index] - self._free_m[index - 1],
+                self._caps_mps[index],
             )
-        return costs
+            best_cost = np.inf
+            for cap_mps in caps_mps.tolist():
+                later_s = gap_m / cap_mps - gap_m / old_mps
+                total = chooser.costs(later_s).total
+                cost = total.min() + self._passing_cost(index, later_s) + later_s / cost_s
+                if cost >= best_cost:
+                    break
+                best_cost, self._caps_mps[index], chooser.row = cost, cap_mps, int(total.argmin())
+            if self._pause:
+                self._pause()
+            if self._caps_mps[index] != old_mps:
+                changed = True
+                self._set_times()
+        return changed
 
-    def _chosen_s(self, index: int) -> Floats:
-        return self._times_s[index][:, self._chosen[index]].copy()
+    def _passing_cost(self, index: int, later_s: float) -> float:
+        """Of the meetings between cuts before this one and the few after it."""
+        costs = Costs.nothing(1)
+        for follower in self._choosers[index + 1 : index + 1 + _PASSING_CUTS]:
+            for link in follower.ties:
+                if not link.leads and link.meeting.leader < index:
+                    leader_s = link.other.chosen_s()
+                    leader_s[0] -= later_s
+                    costs.add(link.meeting, False, follower.chosen_s()[:, None].copy(), leader_s)
+        return float(costs.total[0])
 
     def _cut_plan(self, index: int) -> CutPlan:
-        item, modes, row = self._order.cuts[index], self._prepared[index], self._chosen[index]
-        route, readings, mode = item.basis.route, modes.options.readings, modes.mode(modes.options, row)
-        as_follower = [meeting for meeting in self._meetings[index] if meeting.follower == index]
+        item, modes, chooser = self._order.cuts[index], self._prepared[index], self._choosers[index]
+        route, readings, row = item.basis.route, modes.options.readings, chooser.row
+        mode, misroute = modes.mode(modes.options, row), min(float(chooser.costs().misroute[row]), 1.0)
         stated_mps = [
             set_mps if controlled > 0.5 else readings.speed_mps[row, LEAVE, route.section_index[position.sections[-1]]]
             for set_mps, controlled, position in zip(mode, readings.controlled[row], route.positions, strict=True)
         ]
+        wagons = len(item.cut.wagons)
         message = PlannedCut(
             cut=item.number,
             track=route.track,
-            wagons=len(item.cut.wagons),
+            wagons=wagons,
             positions=tuple(position.id for position in route.positions),
             mode=tuple(round(max(float(speed_mps), 0.0), 2) for speed_mps in stated_mps),
+            humping_speed_mps=round(float(self._caps_mps[index]), 2),
             domain_exists=modes.domain.exists,
-            risks=Risks(misrouted_wagons=self._costs(index, as_follower).risk[row], **asdict(readings.outcome(row))),
+            risks=Risks(misrouted_wagons=wagons * misroute, misroute=misroute, **asdict(readings.outcome(row))),
         )
-        times_s = self._chosen_s(index)
-        times_s[0] -= self._crests_s[index]
-        return CutPlan(modes, mode, times_s, message)
+        return CutPlan(modes, row, message)

@@ -56,6 +56,12 @@ class Schedule:
                     return run.from_s + (place_m - self._shift_m - run.from_m) / run.speed_mps
         return now_s + to_go_m / self.speed_mps
 
+    def speed_at_mps(self, place_m: float, now_s: float) -> float:
+        """The speed at which a place in the train got to the crest, or the latest if it has not."""
+        passed_m = min(place_m, self.pushed_m(now_s)) - self._shift_m
+        runs = (run for run in reversed(self._runs) if run.speed_mps > 0 and run.from_m <= passed_m)
+        return next((run.speed_mps for run in runs), self.speed_mps)
+
     def anchor(self, place_m: float, crest_s: float) -> None:
         if not self._runs:
             self.set_speed(crest_s, self.speed_mps)

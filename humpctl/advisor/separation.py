@@ -70,6 +70,9 @@ class Costs:
 
     total: Floats
     risk: Floats
+    """Wagons misrouted, of this cut and of those that follow it."""
+    misroute: Floats
+    """The probability that this cut is."""
 
     @classmethod
     def own(cls, options: Options, allowed_share: float) -> "Costs":
@@ -83,14 +86,14 @@ class Costs:
             + _WINDOW_PER_M * risk("window_m")
             + _OFF_PREFERRED_PER_MPS2 * options.off_preferred_mps**2
         )
-        return cls(total, np.zeros_like(total))
+        return cls(total, np.zeros_like(total), np.zeros_like(total))
 
     @classmethod
     def nothing(cls, options: int) -> "Costs":
-        return cls(np.zeros(options), np.zeros(options))
+        return cls(np.zeros(options), np.zeros(options), np.zeros(options))
 
     def copy(self) -> "Costs":
-        return Costs(self.total.copy(), self.risk.copy())
+        return Costs(self.total.copy(), self.risk.copy(), self.misroute.copy())
 
     def add(self, meeting: Meeting, leads: bool, own_s: Floats, other_s: Floats, from_section: int = 0) -> None:
         """`other_s` is (mean or σ, enter or leave, section); `own_s` has the option after the first of these."""
@@ -105,6 +108,7 @@ class Costs:
             meeting.parting_wagons,
             self.total,
             self.risk,
+            self.misroute,
         )
 
 
@@ -120,6 +124,7 @@ def _add_clashes(
     parting_wagons: int,
     total: Floats,
     risk: Floats,
+    misroute: Floats,
 ) -> None:
     own_end, other_end, sign = (LEAVE, ENTER, -1.0) if leads else (ENTER, LEAVE, 1.0)
     for index in range(max(from_section - first, 0), len(needed_s)):
@@ -135,6 +140,7 @@ def _add_clashes(
             total[option] += weights[index] * (probability + _HOPELESS_PER_S * max(-spare_s, 0.0))
             if index == len(needed_s) - 1:
                 risk[option] += parting_wagons * probability
+                misroute[option] += probability * (parting_wagons > 0 and not leads)
 
 
 @lru_cache(maxsize=16384)

@@ -1,13 +1,14 @@
 """All that the advisor knows of the yard at one moment, and the questions that decisions ask of it."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from humpctl.advisor.cuts import ListedCut, RollingCut, Train
-from humpctl.advisor.decision import Neighbour
+from humpctl.advisor.learning import Learned, Learning
 from humpctl.advisor.model import Model
-from humpctl.advisor.separation import meetings
+from humpctl.advisor.separation import Meeting, meetings
 from humpctl.advisor.tracker import Tracker
 from humpctl.advisor.tracks import Track
 from humpctl.messages.inputs import Weather
@@ -21,10 +22,22 @@ _WAITING_NEIGHBOURS = 4
 _WINDOW_SHARE = 0.1  # of the free length, which a cut not yet aimed is expected to leave as a window
 
 
+@dataclass(frozen=True, eq=False)
+class Neighbour:
+    meeting: Meeting
+    follows: bool
+    other: ListedCut
+    times_s: Floats
+    """As `RollingCut.section_times_s` gives them."""
+    from_section: int
+    """The sections before this one the follower has entered already."""
+
+
 class Situation:
-    def __init__(self, yard: Yard, model: Model) -> None:
+    def __init__(self, yard: Yard, model: Model, learned: Learned | None = None) -> None:
         self.yard = yard
         self.model = model
+        self.learning = Learning(yard, model, learned)
         self.tracker = Tracker(yard)
         self.tracks = {name: Track(route, model.limits.replicas) for name, route in yard.routes.items()}
         self.trains: list[Train] = []
@@ -36,8 +49,8 @@ class Situation:
         for train in self.trains:
             yield from train.waiting
 
-    def conditions(self, train: Train) -> Conditions:
-        speed_mps, weather = train.schedule.speed_mps, self.weather
+    def conditions(self, speed_mps: float) -> Conditions:
+        weather = self.weather
         if weather is None:
             along_deg = next(iter(self.yard.routes.values())).azimuth_deg
             sigma_mps = self.model.unknown_wind_sigma_mps
@@ -85,14 +98,22 @@ class Situation:
         estimate = cut.estimate
         return Trial(estimate.course, estimate.series, self.model.limits, self._capped_m(listed, free_m), ahead)
 
-    def neighbours(self, cut: RollingCut, now_s: float) -> list[Neighbour]:
+    def rolling(self, listed: ListedCut) -> RollingCut | None:
+        return next((cut for cut in self.tracker.cuts if cut.listed is listed), None)
+
+    def advised(self, listed: ListedCut) -> int:
+        """How many of its positions a cut has entered."""
+        rolling = self.rolling(listed)
+        return rolling.advised if rolling else len(listed.route.positions) * (listed.number <= listed.train.started)
+
+    def neighbours(self, listed: ListedCut, now_s: float) -> list[Neighbour]:
         """The cuts that this one has still to follow or to lead through some section."""
         rolling = self.tracker.cuts
         last = rolling[-1].listed
         behind = last.train.cuts[last.number : last.number + _WAITING_NEIGHBOURS]
-        queue = [other.listed for other in rolling] + [c for c in behind if c.planned_times_s is not None]
+        queue = [other.listed for other in rolling] + [other for other in behind if other.modes is not None]
         routes, wagons = [c.route for c in queue], [len(c.cut.wagons) for c in queue]
-        own = rolling.index(cut)
+        own = queue.index(listed)
         found = []
         for follower in range(own, len(queue)):
             entered = rolling[follower].entered_sections if follower < len(rolling) else 0
@@ -101,7 +122,7 @@ class Situation:
                     continue
                 other = follower if meeting.leader == own else meeting.leader
                 times_s = rolling[other].section_times_s() if other < len(rolling) else _planned_s(queue[other], now_s)
-                found.append(Neighbour(meeting, other > own, queue[other].number, times_s, entered))
+                found.append(Neighbour(meeting, other > own, queue[other], times_s, entered))
         return found
 
     def _capped_m(self, listed: ListedCut, free_m: Floats) -> Floats:
@@ -117,7 +138,6 @@ def _behind_m(listed: ListedCut, free_m: Floats) -> Floats:
 
 
 def _planned_s(listed: ListedCut, now_s: float) -> Floats:
-    assert listed.planned_times_s is not None
-    times_s = listed.planned_times_s.copy()
-    times_s[0] += listed.train.schedule.crest_s(listed.place_m, now_s)
-    return times_s
+    assert listed.modes is not None
+    readings, origin_s = listed.modes.options.readings, listed.train.table_origin_s(listed, now_s)
+    return np.array([readings.time_s[listed.row] + origin_s, readings.time_sigma_s[listed.row]])

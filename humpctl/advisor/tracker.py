@@ -85,7 +85,7 @@ class Tracker:
             if section in self._occupied and edges[edge].section >= cut.entered_sections:
                 mean_s, sigma_s = cut.expected_s(edge)
                 if now_s > mean_s + _HIDDEN_AFTER_SIGMAS * sigma_s + _HIDDEN_AFTER_S:
-                    cut.next_edge = edge + 1
+                    cut.next_edge, cut.troubled = edge + 1, True
                     yield Match(cut, edge, self._follow_through_switch(cut, edges[edge].section))
 
     @staticmethod
@@ -138,6 +138,7 @@ class Tracker:
         cut.seen_edges = {same_edges[edge] for edge in cut.seen_edges if edge in same_edges}
         cut.next_edge = 1 + max(new for edge, new in same_edges.items() if edge < cut.next_edge)
         cut.advised = sum(position in listed.route.positions[: cut.advised] for position in route.positions)
+        cut.troubled, cut.partners = True, {}
         cut.announced = cut.live = cut.options = None
         # Until it is advised afresh, the old plan serves for the forecast.
         listed.mode = (*listed.mode, *listed.mode[-1:] * len(route.positions))[: len(route.positions)]

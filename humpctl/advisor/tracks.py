@@ -9,13 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from humpctl.advisor.cuts import ListedCut, RollingCut
+from humpctl.advisor.learning import Learning, Spread
 from humpctl.modes.trial import RollingAhead
 from humpctl.physics.arrays import Floats, Singles
+from humpctl.physics.kernel import FULL_POWER_MPS, RELEASED_MPS
 from humpctl.physics.readings import arrival_time_s, passing
 from humpctl.yard.layout import Route
 
 _REPORT_SIGMA_M = 10.0
 _REST_SLACK_S = 10.0
+_REPORT_DELAY_S = 120.0
 _NEVER_RULED_OUT = 0.003
 _SETTLED_SHARE = 0.98
 
@@ -32,6 +35,7 @@ class _RunOut:
     origin_s: float
     reach_m: Singles
     """The free length behind each replica where it stops by itself."""
+    exit_errors: Singles
 
     def rest_m(self, free_ahead_m: Floats) -> Floats:
         return np.minimum(self.reach_m, free_ahead_m - self.cut.cut.length_m)
@@ -47,6 +51,8 @@ class Track:
         self.closed = False
         self._standing_m = np.full(replicas, route.track_length_m)
         self._runs: list[_RunOut] = []
+        self._as_advised: dict[ListedCut, _RunOut] = {}
+        """Each run as it was forecast at the park entry, while the exit error was still wholly unknown."""
 
     def free_length_m(self, before: ListedCut | None = None) -> Floats:
         """Once the cuts that have entered the park position (those ahead of `before`) have come to rest."""
@@ -59,6 +65,7 @@ class Track:
 
     def receive(self, cut: RollingCut) -> None:
         """Takes or renews the forecast of a cut that has had its park advice."""
+        self._settle(cut.estimate.origin_s - _REPORT_DELAY_S)
         listed, series = cut.listed, cut.estimate.series.roll(cut.listed.mode)
         to_free_m = listed.cut.nose_m - listed.cut.length_m - self._route.park.to_m
         rows = slice(min(series.start, len(series.place_m) - 2), None)
@@ -69,10 +76,20 @@ class Track:
             time_s=series.time_s[rows].copy(),
             origin_s=cut.estimate.origin_s,
             reach_m=series.reach_m + np.float32(to_free_m),
+            exit_errors=series.replicas.exit_error_sigmas[len(listed.mode) - 1].copy(),
         )
-        self._runs = [run if other.cut is listed else other for other in self._runs]
-        if run not in self._runs:
+        old = next((other for other in self._runs if other.cut is listed), None)
+        if old is None:
             self._runs.append(run)
+            self._as_advised = {other: kept for other, kept in self._as_advised.items() if self.holds(other)}
+            if FULL_POWER_MPS < listed.mode[-1] < RELEASED_MPS and not cut.troubled:
+                self._as_advised[listed] = run
+            return
+        if cut.park_exit_measured:
+            self._as_advised.pop(listed, None)
+        # A short time in the retarder may mean only that it braked late, so news of a longer run needs radar.
+        if cut.park_exit_measured or run.reach_m.mean() < old.reach_m.mean():
+            self._runs[self._runs.index(old)] = run
 
     def holds(self, cut: ListedCut) -> bool:
         return any(run.cut is cut for run in self._runs)
@@ -80,7 +97,7 @@ class Track:
     def forget(self, cut: ListedCut) -> None:
         self._runs = [run for run in self._runs if run.cut is not cut]
 
-    def settle(self, now_s: float) -> None:
+    def _settle(self, now_s: float) -> None:
         """Counts cuts that have surely stopped among the standing wagons."""
         while self._runs:
             rest_m = self._runs[0].rest_m(self._standing_m)
@@ -89,16 +106,14 @@ class Track:
             self._standing_m = rest_m
             del self._runs[0]
 
-    def report(self, free_length_m: float, unix_s: float) -> None:
+    def report(self, free_length_m: float, unix_s: float, learning: Learning) -> None:
         """A report does not say which of the cuts sent lately it counts, so take the likeliest number."""
-        self.settle(unix_s)
+        self._settle(unix_s - _REPORT_DELAY_S)
         reported_m = np.full_like(self._standing_m, free_length_m)
         likelihoods = []
         free_m, stopped = self._standing_m, np.ones(len(reported_m), bool)
         for run in [*self._runs, None]:
-            # A report cannot go below zero, where wagons stand on the retarder.
-            near = np.exp(-0.5 * ((np.maximum(free_m, 0) - free_length_m) / _REPORT_SIGMA_M) ** 2)
-            likelihood = float(np.mean(stopped * (near + _NEVER_RULED_OUT)))
+            likelihood = float(np.mean(stopped * _fit(free_m, free_length_m)))
             if run is not None:
                 rolling = run.rest_s(run.rest_m(reported_m)) > unix_s - _REST_SLACK_S
                 likelihood *= float(np.mean(rolling)) + _NEVER_RULED_OUT
@@ -106,6 +121,9 @@ class Track:
                 stopped = run.rest_s(free_m) <= unix_s + _REST_SLACK_S
             likelihoods.append(likelihood)
         counted = int(np.argmax(likelihoods))
+        if counted and (run := self._as_advised.pop(self._runs[counted - 1].cut, None)):
+            weights = _fit(run.rest_m(self.free_length_m(before=run.cut)), free_length_m)
+            learning.take_error(self._route.park, Spread.of(run.exit_errors), Spread.of(run.exit_errors, weights))
         if free_length_m <= 0:
             reported_m = np.minimum(self.free_length_m([*self._cuts(), None][counted]), 0)
         self._standing_m, self.reported = reported_m, True
@@ -127,3 +145,8 @@ class Track:
 
     def _cuts(self) -> list[ListedCut]:
         return [run.cut for run in self._runs]
+
+
+def _fit(free_m: Floats, reported_m: float) -> Floats:
+    """How well each replica fits a report. That cannot go below zero, where wagons stand on the retarder."""
+    return np.exp(-0.5 * ((np.maximum(free_m, 0) - reported_m) / _REPORT_SIGMA_M) ** 2) + _NEVER_RULED_OUT

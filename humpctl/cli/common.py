@@ -27,7 +27,9 @@ YardOption = Annotated[str, typer.Option(metavar="FILE", help="A yard file, or `
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
 TrainOption = Annotated[Path | None, typer.Option(metavar="FILE", help="A sorting list to hump first.")]
 TrainsOption = Annotated[int, typer.Option(min=1, max=100_000, help="Trains to hump; made up where not listed.")]
-SeedOption = Annotated[int, typer.Option(min=0, help="Of the made-up trains and of all chance in the yard.")]
+SeedOption = Annotated[
+    int, typer.Option(min=0, max=2**31 - 1, help="Of the made-up trains and of all chance in the yard.")
+]
 SpeedupOption = Annotated[float, number("How many times faster than real time.", 0.1, 10_000)]
 HumpingOption = Annotated[float | None, number("Humping speed; the yard's nominal one by default.", 0.1, 5)]
 WeatherOption = Annotated[str, typer.Option(metavar="NAME", help="mild, winter or summer.")]

@@ -38,9 +38,10 @@ def simulate(
     read = read_sorting_list(train, layout) if train else None
     listed = (read.train_id, read.cuts) if read else None
     jobs = traffic.jobs(layout, trains, seed, weather=weather, speed_mps=speed_mps, listed=listed)
+    site = Site(follows_speed_advice=speed_mps is None)
     first = next(jobs)
     hil.warm_up(layout, first)
-    print_summary(asyncio.run(hil.simulate(address, layout, itertools.chain([first], jobs), speedup, Site())), as_json)
+    print_summary(asyncio.run(hil.simulate(address, layout, itertools.chain([first], jobs), speedup, site)), as_json)
 
 
 def print_summary(summary: "WireSummary", as_json: bool) -> None:

@@ -81,10 +81,49 @@ class RetarderPower(Input):
     power_fraction: float = Field(ge=0, le=1, strict=True)
 
 
+class Radar(Input):
+    """The speed of the foremost cut that is in a position or on its approach section."""
+
+    TOPIC = "radar"
+    KEY = "position"
+
+    position: str
+    speed_mps: float = Field(ge=0, le=20, strict=True)
+
+
+class Weighbridge(Input):
+    """A cut's weighed mass. It counts until the cut reaches the first section."""
+
+    TOPIC = "weighbridge"
+
+    train_id: Label
+    cut: int = Field(ge=1, strict=True)
+    gross_t: float = Field(gt=0, strict=True)
+
+
+class ResetCalibration(Input):
+    """Forget what has been learned: of one position, as after its repair, or of the whole site."""
+
+    TOPIC = "reset-calibration"
+
+    position: str | None = None
+
+
 class Clock(Input):
     """Time has passed."""
 
     TOPIC = "clock"
 
 
-INPUTS = (TrainList, Humping, SectionState, TrackState, Weather, RetarderPower, Clock)
+INPUTS = (
+    TrainList,
+    Humping,
+    SectionState,
+    TrackState,
+    Weather,
+    RetarderPower,
+    Radar,
+    Weighbridge,
+    ResetCalibration,
+    Clock,
+)

@@ -20,6 +20,7 @@ class Risks(_Part):
     """What the model expects if the advice is followed. All but the first and last are probabilities."""
 
     misrouted_wagons: float
+    misroute: float
     entry_overspeed: float
     coupling_overspeed: float
     coupling_severe: float
@@ -59,6 +60,8 @@ class PlannedCut(_Part):
     positions: tuple[str, ...]
     mode: tuple[float, ...]
     """The exit speed in m/s at each of `positions`."""
+    humping_speed_mps: float
+    """The most to push at while this cut leads the train."""
     domain_exists: bool
     risks: Risks
 
@@ -95,6 +98,25 @@ class Alarm(Message):
     track: str | None = None
 
 
+class PositionCalibration(_Part):
+    cuts: int
+    bias_mps: float
+    """How much faster than advised cuts leave. Advice is lowered by this."""
+    exit_sigma_mps: float
+    power_fraction: float
+
+
+class Calibration(Message):
+    """What has been learned of the site."""
+
+    TOPIC = "calibration"
+
+    resistance_factor: float
+    timestamp_sigma_s: float
+    braking_unevenness_mps: float
+    positions: dict[str, PositionCalibration]
+
+
 class Status(Message):
     TOPIC = "status"
 
@@ -102,4 +124,4 @@ class Status(Message):
     reason: str | None = None
 
 
-OUTPUTS = (Advice, Plan, HumpingSpeed, Alarm, Status)
+OUTPUTS = (Advice, Plan, HumpingSpeed, Alarm, Calibration, Status)

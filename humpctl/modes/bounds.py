@@ -16,6 +16,7 @@ from humpctl.physics.series import Mode
 
 UNBRAKED, FULL_POWER, COUPLING, STALL = "free rolling", "full power", "coupling speed", "stall"
 _TOLERANCE_MPS = 0.004
+_SURELY_FITS = 0.98
 _GUESS_MPS = 0.08
 _CREEP_MPS = 0.15  # no replica's set speed, with its error, goes below this
 
@@ -92,6 +93,9 @@ class PositionBounds:
             top_free_mps=float(free_mps.max()),
         )
         self.hardest_park_mps = self._creep_mps(len(trial.positions) - 1)
+        # A cut with no room is better stopped on the park retarder than sent crawling through the switches.
+        if self._later and trial.fitting_share < _SURELY_FITS:
+            self.hardest_park_mps = FULL_POWER_MPS
 
     def released_after(self, speed_mps: float) -> Mode:
         return (*self._before, speed_mps, *[RELEASED_MPS] * self._later)
@@ -143,7 +147,7 @@ class PositionBounds:
     def avoidable_coupling_excess(self, mode: Mode) -> float:
         """A tail wind can drive a cut too fast from any park speed. Braking earlier does not help then."""
         excess = self._trial.coupling_excess(mode)
-        if excess > 0 and self._later and self._trial.fits:
+        if excess > 0 and self._later and self.hardest_park_mps:
             return min(excess, self._trial.park_power_excess(mode))
         return excess
 

@@ -1,6 +1,6 @@
 """A cut's prepared modes: its domain, its table, and the options that a plan chooses from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,11 +8,12 @@ from humpctl.modes.domain import Domain, build_domain, complete
 from humpctl.modes.tables import Readings, Table
 from humpctl.modes.trial import Trial
 from humpctl.physics.arrays import Floats
-from humpctl.physics.series import Mode
+from humpctl.physics.series import Forces, Mode, Series
 
 _FIRST_STEPS = 15
 _LAST_STEPS = 13
 _FINE_STEPS = 33
+_SPEED_STEP_MPS = 0.4
 # With no neighbour to fear, leave room to go either way, and arrive with speed in hand for a poor roller.
 PREFERRED_SHARE = 0.7
 
@@ -24,6 +25,35 @@ class Options:
     points_mps: Floats
     readings: Readings
     off_preferred_mps: Floats
+
+
+@dataclass(frozen=True)
+class Release:
+    """Humping speed changes the run to the first position's exit and little else, so one table serves for any."""
+
+    speed_mps: float
+    """That of the tables."""
+    place_m: float
+    """Of the first axle, as the cut comes free."""
+    s_per_mps: float
+    """How the run from there changes with the speed."""
+
+    def shift_s(self, speed_mps: float) -> float:
+        """Makes a table's time count from the cut's coming free at this speed."""
+        return self.s_per_mps * (speed_mps - self.speed_mps) - self.place_m / self.speed_mps
+
+
+def _release(trial: Trial, mode: Mode) -> Release:
+    series, node = trial.series, trial.course.exit_node(0)
+    conditions = series.forces.conditions
+    slow_mps = conditions.humping_speed_mps
+    slow_s = float(series.roll(mode, node).time_s[node].mean())
+    free = series.speed_mps[: node + 1].mean(axis=1) > slow_mps + 0.01
+    place_m = float(series.place_m[max(int(free.argmax()) - 1, 0)])
+    fast_mps = slow_mps + _SPEED_STEP_MPS
+    fast = Series(Forces.on(trial.course, replace(conditions, humping_speed_mps=fast_mps)), series.replicas)
+    fast_s = float(fast.roll(mode, node).time_s[node].mean())
+    return Release(slow_mps, place_m, (fast_s - place_m / fast_mps - slow_s + place_m / slow_mps) / _SPEED_STEP_MPS)
 
 
 class CutModes:
@@ -42,6 +72,7 @@ class CutModes:
             self.options = self._spread(np.linspace(first_low_mps, first_high_mps, _FIRST_STEPS), _LAST_STEPS)
         else:
             self.options = self._spread(np.zeros(1), _FINE_STEPS if self._dimensions else 1)
+        self.release = _release(trial, self.preferred)
         self._entry_curve = self._mean_entry_speeds() if self._dimensions == 2 else None
 
     def mode(self, options: Options, row: int) -> Mode:

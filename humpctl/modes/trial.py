@@ -59,10 +59,15 @@ class Trial:
         contact_m = np.broadcast_to(free_length_m, series.replicas.count) + (course.route.park.to_m - course.cut.nose_m)
         self._contact_m = np.clip(contact_m, series.place_m[series.start], series.place_m[-1])
         self.last_node = max(course.node_at(self._contact_m.max()), series.start + 1)
-        self.fits = bool(np.mean(self._contact_m >= series.place_m[course.clear_node]) > 0.5)
+        self.fitting_share = np.count_nonzero(self._contact_m >= series.place_m[course.clear_node]) / len(contact_m)
+        """Of the replicas that find room to clear the last section."""
         # A cut longer than the free length never clears the last section, and that is no stall.
         self._safe_m = np.minimum(self._contact_m, series.place_m[course.clear_node])
         self._safe_node = max(min(self.last_node, course.clear_node), series.start + 1)
+
+    @property
+    def mean_free_length_m(self) -> float:
+        return float(self._contact_m.mean()) + self.course.cut.nose_m - self.course.route.park.to_m
 
     def entry_excess(self, mode: Mode, position: int) -> float:
         speeds_mps = self.entry_speeds_mps(mode, position).astype(np.float64)

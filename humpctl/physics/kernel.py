@@ -17,7 +17,7 @@ RELEASED_MPS = 99.0
 """As a set speed: do not brake."""
 
 # Rows of the replicas' draws.
-RESISTANCE_ROW, WIND_ROW, FIRST_ERROR_ROW, FIRST_BEND_ROW = 0, 1, 2, 5
+RESISTANCE_ROW, WIND_ROW, FIRST_ERROR_ROW, FIRST_POWER_ROW, FIRST_BEND_ROW = 0, 1, 2, 5, 8
 # Rows of `steps`, one column a node. Drop is net of snow; the wind's angle is off the heading.
 PLACE_M, DROP_MM, BEND_LOSS, WIND_COS, WIND_SIN = range(5)
 # Columns of `brakes`, one row a position.
@@ -33,7 +33,8 @@ _TINY = _F(1e-12)
 _BLOCK = 608
 _V, _T, _REACH, _RESISTANCE, _WIND, _AIR, _BEND, _BRAKE, _PROMISED, _ERRORS = (n * _BLOCK for n in range(10))
 _SPARE = _ERRORS + 3 * _BLOCK  # like the errors, one row a position
-_BUFFER = _SPARE + 3 * _BLOCK
+_POWERS = _SPARE + 3 * _BLOCK
+_BUFFER = _POWERS + 3 * _BLOCK
 _LINE_BYTES = 64
 
 
@@ -100,7 +101,9 @@ def roll(
         _load(b, _RESISTANCE, draws[RESISTANCE_ROW, low:high])
         _load(b, _WIND, draws[WIND_ROW, low:high])
         for p in range(len(passages)):
-            _load(b, _ERRORS + p * _BLOCK, draws[FIRST_ERROR_ROW + p, low:high])
+            if first < passages[p, 1] and last > passages[p, 0]:
+                _load(b, _ERRORS + p * _BLOCK, draws[FIRST_ERROR_ROW + p, low:high])
+                _load(b, _POWERS + p * _BLOCK, draws[FIRST_POWER_ROW + p, low:high])
         wind_mean, wind_sigma = _F(constants[WIND_MPS]), _F(constants[WIND_SIGMA_MPS])
         for r in range(_BLOCK):
             b[_WIND + r] = wind_mean + wind_sigma * b[_WIND + r]
@@ -132,20 +135,20 @@ def roll(
                     continue
                 now = _F((braked_share[p, k + 1] - braked_share[p, k]) / share_left)
                 power_left = _F(1000 * to_v2 * brakes[p, ENERGY_HEIGHT_M] * share_left)
-                least = power_left if set_mps[p] <= FULL_POWER_MPS else _F(0)
+                least = _F(1e9 if set_mps[p] <= FULL_POWER_MPS else 0)
                 gain_left = _F(to_v2 * (steps[DROP_MM, out] - steps[DROP_MM, k]))
                 drag_left = _F(to_v2 * (steps[PLACE_M, out] - steps[PLACE_M, k]))
                 half_bend_left = _F(to_v2 * (steps[BEND_LOSS, out] - steps[BEND_LOSS, k]) / 2)
                 aim, sigma, errors = _F(set_mps[p]), _F(brakes[p, EXIT_SIGMA_MPS]), b[_ERRORS + p * _BLOCK :]
                 # What is to spare drifts, as other positions act. The last step's drift carries it to the midpoint.
-                foreseen = b[_SPARE + p * _BLOCK :]
+                foreseen, powers = b[_SPARE + p * _BLOCK :], b[_POWERS + p * _BLOCK :]
                 onward = _F(0 if afresh else min(0.5 * length / (place - steps[PLACE_M, k - 1] + 1e-9), 1.0))
                 for r in range(_BLOCK):
                     v2 = b[_V + r] * b[_V + r]
                     target = max(aim + sigma * errors[r], _F(0))
                     losses = drag_left * (b[_RESISTANCE + r] + b[_AIR + r]) + half_bend_left * (v2 + target * target)
                     spare = v2 + gain_left - losses - b[_PROMISED + r] - target * target
-                    taken = min(max(spare + onward * (spare - foreseen[r]), least), power_left)
+                    taken = min(max(spare + onward * (spare - foreseen[r]), least), power_left * powers[r])
                     foreseen[r] = spare - now * taken
                     b[_PROMISED + r] += taken
                     b[_BRAKE + r] += now * taken

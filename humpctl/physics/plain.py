@@ -98,7 +98,7 @@ class _Model:
             if step not in self._ground.passages[:, 0]:
                 onward = self._between(kernel.PLACE_M, step, step + 1) / self._between(kernel.PLACE_M, step - 1, step)
                 midway_mm = spare_mm + min(onward / 2, 1) * (spare_mm - self._foreseen_mm[position])
-            power_mm = 1000 * height_m * share_left
+            power_mm = 1000 * height_m * share_left * self._replicas.power_factors[position]
             least_mm = power_mm if self._mode[position] <= kernel.FULL_POWER_MPS else 0
             taken_mm = np.clip(midway_mm, least_mm, power_mm)
             step_mm = taken_mm * (share[step + 1] - share[step]) / share_left

@@ -184,3 +184,16 @@ def passing(
         for r in range(len(rest_m)):
             times[r] = t0[r] + along * (t1[r] - t0[r]) + np.float32(shift_s)
     return out
+
+
+@compiled
+def speed_at_time_mps(speed_mps: Singles, time_s: Singles, first: int, last: int, at_s: float) -> Singles:
+    """Each replica's speed at one moment; before node `first` or after `last`, its speed there."""
+    out = np.empty(speed_mps.shape[1], np.float32)
+    for r in range(len(out)):
+        step = first
+        while step < last - 1 and time_s[step + 1, r] < at_s:
+            step += 1
+        along = min(max((at_s - time_s[step, r]) / max(time_s[step + 1, r] - time_s[step, r], 1e-6), 0.0), 1.0)
+        out[r] = speed_mps[step, r] + along * (speed_mps[step + 1, r] - speed_mps[step, r])
+    return out

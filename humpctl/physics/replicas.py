@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from humpctl.physics.arrays import Singles
-from humpctl.physics.kernel import FIRST_BEND_ROW, FIRST_ERROR_ROW, RESISTANCE_ROW, WIND_ROW
+from humpctl.physics.kernel import FIRST_BEND_ROW, FIRST_ERROR_ROW, FIRST_POWER_ROW, RESISTANCE_ROW, WIND_ROW
 from humpctl.yard.wagons import Cut
 
 
@@ -40,7 +40,12 @@ class Replicas:
     @property
     def exit_error_sigmas(self) -> Singles:
         """One row a position."""
-        return self.draws[FIRST_ERROR_ROW:FIRST_BEND_ROW]
+        return self.draws[FIRST_ERROR_ROW:FIRST_POWER_ROW]
+
+    @property
+    def power_factors(self) -> Singles:
+        """One row a position."""
+        return self.draws[FIRST_POWER_ROW:FIRST_BEND_ROW]
 
     @property
     def bend_factors(self) -> Singles:
@@ -57,6 +62,7 @@ def draw_replicas(cut: Cut, bends: int, count: int, randomness: Randomness, rng:
         replicas.resistance_n_per_kn[:] += drawn * (wagon.gross_t / gross_t)
     replicas.wind_sigmas[:] = rng.standard_normal(count)
     replicas.exit_error_sigmas[:] = rng.standard_normal(replicas.exit_error_sigmas.shape)
+    replicas.power_factors[:] = 1
     shape = randomness.bend_gamma_shape
     replicas.bend_factors[:] = rng.gamma(shape, 1 / shape, (bends, count))
     return replicas
@@ -66,5 +72,5 @@ def exact_replica(resistance_n_per_kn: float, bends: int) -> Replicas:
     """One replica with a known resistance, and everything else at its mean."""
     replicas = Replicas(np.zeros((FIRST_BEND_ROW + bends, 1), np.float32))
     replicas.resistance_n_per_kn[:] = resistance_n_per_kn
-    replicas.bend_factors[:] = 1
+    replicas.bend_factors[:] = replicas.power_factors[:] = 1
     return replicas

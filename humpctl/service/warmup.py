@@ -8,7 +8,7 @@ from humpctl.advisor.model import Model
 from humpctl.advisor.planning import TableOrder, build_tables
 from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import Humping, Input, SectionState, TrackState, TrainList
-from humpctl.physics.readings import arrival_time_s, catch_up_mps, passing
+from humpctl.physics.readings import arrival_time_s, catch_up_mps, passing, speed_at_time_mps
 from humpctl.yard.layout import Yard
 from humpctl.yard.wagons import Cut, Wagon
 
@@ -33,4 +33,5 @@ def warm_up(yard: Yard, model: Model) -> None:
     arrival_time_s(np.arange(2.0), rows, rows, rows[0], 0, np.zeros(1))
     passing(np.arange(2.0), rows, rows, np.zeros(1), np.zeros(1), 0.0)
     assimilate(rows[0], 1.0, 1.0, rows[0], rows[1], rows)
+    speed_at_time_mps(rows, rows, 0, 1, 0.0)
     catch_up_mps(rows, rows, 0, rows, rows)

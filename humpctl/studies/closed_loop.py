@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 
 from humpctl.advisor.core import Advisor, Event, Output
-from humpctl.advisor.planning import TableOrder, build_tables
+from humpctl.advisor.planning import TableOrder, TablesReady, build_tables
 from humpctl.messages.base import Message
 from humpctl.yard.layout import Yard
 from humpsim.results import CutResult
@@ -15,27 +15,28 @@ START_UNIX_S = 1_767_225_600.0  # 2026-01-01; any fixed time keeps runs repeatab
 _BETWEEN_TRAINS_S = 60.0
 
 Handler = Callable[[Event], Sequence[Output]]
+Builder = Callable[[TableOrder], TablesReady]
 
 
-def deliver(handle: Handler, events: Iterable[Event]) -> list[Message]:
+def deliver(handle: Handler, events: Iterable[Event], build: Builder = build_tables) -> list[Message]:
     """Hands events to an advisor, builds the tables that it orders, and returns what it would publish."""
     messages = []
     queue = deque(events)
     while queue:
         for output in handle(queue.popleft()):
             if isinstance(output, TableOrder):
-                queue.append(build_tables(output))
+                queue.append(build(output))
             else:
                 messages.append(output)
     return messages
 
 
-def hump(simulator: Simulator, handle: Handler) -> list[Message]:
+def hump(simulator: Simulator, handle: Handler, build: Builder = build_tables) -> list[Message]:
     """Runs one train to its end, and returns all that the advisor published."""
     published: list[Message] = []
 
     def exchange(events: Iterable[Event]) -> None:
-        for message in deliver(handle, events):
+        for message in deliver(handle, events, build):
             simulator.receive(message)
             published.append(message)
 

@@ -114,6 +114,11 @@ class Yard:
             raise InputError(f"yard {self.id} has no track {track!r}")
         return self.routes[track]
 
+    def position(self, name: str) -> Position:
+        if name not in self.positions:
+            raise InputError(f"yard {self.id} has no braking position {name!r}")
+        return self.positions[name]
+
     @cached_property
     def routes_through(self) -> dict[str, list[Route]]:
         """By section id."""

@@ -19,7 +19,7 @@ STEP_S = 0.02
 G_MPS2 = 9.81
 
 # cuts[cut]
-X, V, MASS, INERTIA, BASIC, SNOW, WIND_COS, WIND_SIN, AIR_SCALE, NOSE, TAIL, STANDING = range(12)
+X, V, MASS, INERTIA, BASIC, SNOW, WIND_COS, WIND_SIN, AIR_SCALE, NOSE, TAIL, CLEAR, PULL, STANDING = range(14)
 # links[cut]
 STATE, HEAD, FIRST_AXLE, END_AXLE, FIRST_WAGON, END_WAGON, POSITIONS = range(7)
 PUSHED, ROLLING, RESTING, HELD = range(4)
@@ -36,13 +36,17 @@ RELEASED = -1.0
 # units[retarder]
 LEVEL, FORCE, RESPONSE = range(3)
 # drive
-NOW, TRAIN_SPEED, WANTED_SPEED, ACCELERATION = range(4)
+NOW, TRAIN_SPEED, WANTED_SPEED, ACCELERATION, HABIT = range(5)
+EVEN, EARLY, LATE = range(3)
 # happenings[n]
 KIND, WHEN, CUT, WHAT, BEFORE, AFTER, SPEED = range(7)
 CROSSED, CAME_FREE, STOPPED, COUPLED = range(4)
 
 _CREEP_MPS = 0.03  # slower than this and not speeding up, a body stands
 _TOUCH_M = 1e-3
+_EARLY_LEVEL = 2.0  # times the even level, which leaves little for the end of the passage
+_LATE_FROM = 0.7  # a late retarder waits until it needs this much of its power
+_TRACK_STEPS = 10  # on its sorting track a cut's forces change slowly, and serve for this many steps
 _EARLY_CLOSING = 1.5  # in response times before the first axle
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
@@ -133,6 +137,7 @@ def _ask_retarders(
     units: Reals,
     cut: int,
     air: float,
+    habit: float,
     asked: Reals,
 ) -> None:
     """Each retarder serves the first cut that is in it or about to be, with the level that brakes it evenly."""
@@ -162,6 +167,10 @@ def _ask_retarders(
             spare_mm -= (brakes[cut, position, EXIT_BEND] - bend) * (v * v + target * target) / 2
             level = min(max(spare_mm / power_mm, 0.0), 1.0)
         upstream_mm += level * power_mm
+        if habit == EARLY:
+            level = min(_EARLY_LEVEL * level, 1.0)
+        elif habit == LATE and level < _LATE_FROM and x_m - span_m < end_m - _EARLY_CLOSING * v:
+            level = 0.0
         length_m = (end_m - start_m) / count
         for n in range(count):
             mine = soon_m >= start_m + n * length_m and x_m - span_m < start_m + (n + 1) * length_m
@@ -258,6 +267,7 @@ def advance(
     count = 0
     while count == 0 and drive[NOW] < until_s - STEP_S / 2:
         drive[NOW] += STEP_S
+        step = round(drive[NOW] / STEP_S)
         most = drive[ACCELERATION] * STEP_S
         drive[TRAIN_SPEED] += min(max(drive[WANTED_SPEED] - drive[TRAIN_SPEED], -most), most)
         forces[:], inertias[:], asked[:] = 0.0, 0.0, -1.0
@@ -265,8 +275,11 @@ def advance(
         for cut in range(len(cuts)):
             state = links[cut, STATE]
             if state == ROLLING or (state == PUSHED and at_crest):
-                force, air = _force(cuts, links, axles, places, wagons, pieces, units, cut, cuts[cut, V])
-                _ask_retarders(cuts, links, axles, places, pieces, brakes, units, cut, air, asked)
+                on_track = cuts[cut, X] > cuts[cut, CLEAR]
+                if not on_track or step % _TRACK_STEPS == 0:
+                    cuts[cut, PULL], air = _force(cuts, links, axles, places, wagons, pieces, units, cut, cuts[cut, V])
+                    _ask_retarders(cuts, links, axles, places, pieces, brakes, units, cut, air, drive[HABIT], asked)
+                force = cuts[cut, PULL]
                 forces[links[cut, HEAD]] += force
                 inertias[links[cut, HEAD]] += cuts[cut, INERTIA]
                 if state == PUSHED:
@@ -275,6 +288,8 @@ def advance(
                         links[cut, STATE] = ROLLING
                         count = _note(happenings, count, CAME_FREE, drive[NOW], cut, 0, cuts[cut, V])
         for unit in range(len(units)):
+            if asked[unit] <= 0 and units[unit, LEVEL] == 0:
+                continue
             stroke = STEP_S / max(units[unit, RESPONSE], STEP_S)
             units[unit, LEVEL] += min(max(max(asked[unit], 0.0) - units[unit, LEVEL], -stroke), stroke)
 
@@ -291,7 +306,7 @@ def advance(
                         count = _note(happenings, count, STOPPED, drive[NOW], cut, 0, 0.0)
             cuts[cut, X] += (v + next_v) / 2 * STEP_S
             cuts[cut, V] = next_v
-            if cuts[cut, X] > 0:
+            if 0 < cuts[cut, X] < cuts[cut, CLEAR] or step % _TRACK_STEPS == 0:
                 count = _cross(cuts, links, axles, places, pieces, cut, drive[NOW], happenings, count)
         count = _meet(cuts, links, parting_m, drive, happenings, count)
     return count

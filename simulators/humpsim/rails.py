@@ -22,6 +22,7 @@ class Rails:
             self.first_unit[position.id] = len(units)
             force = 1000 * position.energy_height_m / (position.to_m - position.from_m)
             units += [(0.0, force, position.response_s)] * position.retarders
+        self._parting_m: dict[tuple[Route, Route], float] = {}
         self.units = np.array(units)
         self._pieces = {name: self._cut_up(route) for name, route in yard.routes.items()}
         self.most_pieces = max(len(pieces) for pieces, _ in self._pieces.values())
@@ -30,6 +31,13 @@ class Rails:
     @lru_cache(maxsize=8)
     def of(yard: Yard) -> "Rails":
         return Rails(yard)
+
+    def parting_m(self, route: Route, other: Route) -> float:
+        """Where two routes stop sharing their rails."""
+        if (route, other) not in self._parting_m:
+            last_shared = route.sections[route.shared_sections(other) - 1]
+            self._parting_m[route, other] = math.inf if other is route else last_shared.to_m
+        return self._parting_m[route, other]
 
     def pieces(self, route: Route, bend_factors: tuple[float, ...]) -> m.Reals:
         pieces, bend_losses = self._pieces[route.track]

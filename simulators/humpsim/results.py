@@ -30,9 +30,15 @@ class CutResult:
     listed_track: str
     track: str
     free_s: float | None = None
+    free_m: float = 0.0
+    """How far the train had gone by then."""
+    entered_s: list[float] = field(default_factory=list)
+    """When its first axle entered each section, as a sensor would have it."""
     passages: list[Passage] = field(default_factory=list)
     advices: dict[str, Advice] = field(default_factory=dict)
     """Entry advice, by position."""
+    planned: dict[str, Advice] = field(default_factory=dict)
+    """The last planned advice, by position."""
     coupling_mps: float | None = None
     """The speed at which it closed on whatever it ran into."""
     caught_up: bool = False
@@ -40,6 +46,10 @@ class CutResult:
     stalled: bool = False
     """It stopped by itself before clearing its last section."""
     window_m: float = 0.0
+
+    @property
+    def over_5_kmh(self) -> bool:
+        return (self.coupling_mps or 0.0) > FIVE_KMH_MPS
 
     @property
     def misrouted(self) -> bool:
@@ -74,7 +84,7 @@ class Summary(BaseModel):
             misrouted_wagons=sum(result.wagons for result in results if result.misrouted),
             stalled_cuts=sum(result.stalled for result in results),
             caught_up_cuts=sum(result.caught_up for result in results),
-            cuts_over_5_kmh=sum(speed_mps > FIVE_KMH_MPS for speed_mps in couplings_mps),
+            cuts_over_5_kmh=sum(result.over_5_kmh for result in results),
             cuts_over_10_kmh=sum(speed_mps > TEN_KMH_MPS for speed_mps in couplings_mps),
             window_m=round(sum(result.window_m for result in results) / max(len(results), 1), 1),
         )

@@ -1,6 +1,7 @@
 """What the simulator is asked to hump, and the truth about each cut that no sensor shows."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -38,6 +39,37 @@ class Site:
     reports_fill: bool = True
     """Reports a track's free length whenever a cut comes to rest on it, and not only before each train."""
     acceleration_mps2: float = 0.05
+    follows_speed_advice: bool = False
+    radar_sigma_mps: float | None = None
+    """None where the positions have no radar."""
+    weighbridge: bool = False
+    # The ways in which it can differ from what the advisor is told:
+    listed_mass_sigma_share: float = 0.0
+    resistance_factor: float = 1.0
+    """On basic, air, bend and snow resistance alike."""
+    power_factor: float = 1.0
+    bias_mps: float = 0.0
+    habit: Literal["even", "early", "late"] = "even"
+    """When in a cut's passage the retarders do their work."""
+    operator_delay_s: float = 0.0
+
+
+SITES = {
+    "standard": Site(),
+    "radar": Site(radar_sigma_mps=0.05),
+    "wrong-masses": Site(listed_mass_sigma_share=0.2),
+    "weighbridge": Site(listed_mass_sigma_share=0.2, weighbridge=True),
+    "no-fill-reports": Site(reports_fill=False),
+    "low-resistance": Site(resistance_factor=0.8),
+    "high-resistance": Site(resistance_factor=1.2),
+    "weak": Site(power_factor=0.8),
+    "biased": Site(bias_mps=0.3),
+    "biased-slow": Site(bias_mps=-0.3),
+    "early": Site(habit="early"),
+    "late": Site(habit="late"),
+    "noisy": Site(timestamp_sigma_s=0.1),
+    "operator": Site(operator_delay_s=1.5),
+}
 
 
 @dataclass(frozen=True)
@@ -59,9 +91,11 @@ def draw_truths(job: Job, site: Site, bends: int) -> list[Truth]:
             weighted += wagon.gross_t * wagon.category.resistance_n_per_kn * rng.gamma(shape) / shape
         truths.append(
             Truth(
-                resistance_n_per_kn=weighted / cut.gross_t,
+                resistance_n_per_kn=site.resistance_factor * weighted / cut.gross_t,
                 wind_mps=job.air.wind_mps * rng.normal(1, site.wind_sigma_share),
-                bend_factors=tuple(rng.gamma(site.bend_gamma_shape, size=bends) / site.bend_gamma_shape),
+                bend_factors=tuple(
+                    rng.gamma(site.bend_gamma_shape, site.resistance_factor / site.bend_gamma_shape, bends)
+                ),
                 exit_errors_sigmas=tuple(rng.normal(size=3)),
             )
         )

@@ -3,26 +3,40 @@
 A `Simulator` humps one train: `announce`, `push`, then `advance` until `at_rest`, then `clear`.
 """
 
-from collections import Counter
+import math
+from collections import Counter, deque
 from datetime import datetime
 
 import numpy as np
 
 from humpctl.messages.base import Message, timestamp
-from humpctl.messages.inputs import Clock, Humping, Input, SectionState, TrackState, TrainList, Weather
-from humpctl.messages.outputs import Advice
+from humpctl.messages.inputs import (
+    Clock,
+    Humping,
+    Input,
+    Radar,
+    SectionState,
+    TrackState,
+    TrainList,
+    Weather,
+    Weighbridge,
+)
+from humpctl.messages.outputs import Advice, HumpingSpeed
 from humpctl.yard.layout import Route, Yard
+from humpctl.yard.wagons import Cut
 from humpsim import motion
 from humpsim.rails import Rails
 from humpsim.results import CutResult, Passage
 from humpsim.scenario import Job, Site, Truth, draw_truths
 from humpsim.switches import Switches
-from humpsim.world import Happening, World
+from humpsim.world import START_M, Happening, World
 
-_CLOCK_S = 0.5
-_RUN_OUT_CLOCK_S = 5.0
+_CLOCK_S = 1.0
+_RUN_OUT_CLOCK_S = 20.0
 _LONGEST_RUN_OUT_S = 1200.0  # a tail wind can keep a cut creeping for longer than anyone would wait
 _WORTH_REPORTING_M = 1.0
+_WORTH_REPORTING_MPS = 0.03
+_WEIGHBRIDGE_SIGMA_SHARE = 0.01
 
 
 class Simulator:
@@ -43,6 +57,12 @@ class Simulator:
         self._world = World(yard, self._rails, job, self._site, self.truths)
         self._switches = Switches(yard)
         self._noise = np.random.default_rng([*job.seed, 2])
+        self._timing = np.random.default_rng([*job.seed, 4])
+        self._extras = np.random.default_rng([*job.seed, 3])
+        self.listed_cuts = tuple(map(self._as_listed, job.cuts))
+        self._on_hump = set(range(len(job.cuts)))
+        self._orders: deque[tuple[float, int, str, float | None]] = deque()
+        self._reported_mps = job.humping_speed_mps
         self._axles_in: Counter[str] = Counter()
         self._reported_m = dict(job.free_lengths_m)
         self._next_clock_s = 0.0
@@ -57,6 +77,11 @@ class Simulator:
         return self._start_unix_s + self._world.now_s
 
     @property
+    def first_crest_s(self) -> float:
+        """When the train's first axle passes the crest, at a steady speed."""
+        return -START_M / self.job.humping_speed_mps
+
+    @property
     def at_rest(self) -> bool:
         if self._finished_s is None:
             return False
@@ -69,7 +94,9 @@ class Simulator:
         return [
             Weather(ts=ts, temperature_c=air.temperature_c, wind_mps=air.wind_mps, wind_from_deg=air.wind_from_deg),
             *(self._track_state(name, free_m) for name, free_m in job.free_lengths_m.items()),
-            TrainList(ts=ts, train_id=job.train_id, cuts=job.cuts),
+            TrainList(ts=ts, train_id=job.train_id, cuts=self.listed_cuts),
+            *self._weighing(0),
+            *self._weighing(1),
         ]
 
     def push(self, unix_s: float | None = None) -> list[Input]:
@@ -82,29 +109,78 @@ class Simulator:
         """Runs until the sensors have something to say, or for `most_s`."""
         world = self._world
         until_s = min(world.now_s + max(most_s, motion.STEP_S), self._next_clock_s)
+        if self._orders:
+            until_s = min(until_s, max(self._orders[0][0], world.now_s + motion.STEP_S))
         messages: list[Input] = []
         while not messages and (happenings := world.advance(until_s)):
             for happening in happenings:
                 messages += self._take(happening)
+        self._carry_out_orders()
+        messages += self._speed_report()
         if messages or world.now_s > self._next_clock_s - motion.STEP_S:
-            quiet = self._finished_s is not None and not +self._axles_in
+            quiet = self._finished_s is not None and not self._on_hump
             self._next_clock_s = world.now_s + (_RUN_OUT_CLOCK_S if quiet else _CLOCK_S)
             messages = messages or [Clock(ts=timestamp(self.unix_s))]
         return messages
 
     def receive(self, message: Message) -> None:
         """The retarders obey the latest advice for the cut that they hold."""
-        if not isinstance(message, Advice) or message.train_id != self.job.train_id:
+        if not isinstance(message, Advice | HumpingSpeed) or message.train_id != self.job.train_id:
             return
-        if not 1 <= message.cut <= len(self.results) or message.valid_until.timestamp() < self.unix_s:
+        if isinstance(message, HumpingSpeed):
+            if self._site.follows_speed_advice:
+                self._world.want_speed(message.speed_mps)
             return
-        cut, result = message.cut - 1, self.results[message.cut - 1]
-        for index, position in enumerate(self._world.routes[cut].positions):
-            left = index < len(result.passages) and result.passages[index].exit_s is not None
-            if position.id == message.position and not left:
-                self._world.set_target(cut, index, None if message.braking == "none" else message.exit_speed_mps)
-                if message.stage == "entry":
-                    result.advices[position.id] = message
+        if 1 <= message.cut <= len(self.results) and message.valid_until.timestamp() >= self.unix_s:
+            result = self.results[message.cut - 1]
+            (result.advices if message.stage == "entry" else result.planned)[message.position] = message
+            self.order(message.cut - 1, message.position, None if message.braking == "none" else message.exit_speed_mps)
+
+    def order(self, cut: int, position: str, speed_mps: float | None) -> None:
+        """Tells a position's operator the exit speed for a cut, counted from 0. None means no braking."""
+        self._orders.append((self._world.now_s + self._site.operator_delay_s, cut, position, speed_mps))
+        self._carry_out_orders()
+
+    def _carry_out_orders(self) -> None:
+        while self._orders and self._orders[0][0] <= self._world.now_s + motion.STEP_S / 2:
+            _, cut, name, speed_mps = self._orders.popleft()
+            passages = self.results[cut].passages
+            for index, position in enumerate(self._world.routes[cut].positions):
+                if position.id == name and (index >= len(passages) or passages[index].exit_s is None):
+                    self._world.set_target(cut, index, speed_mps)
+
+    def _speed_report(self) -> list[Input]:
+        speed_mps, wanted_mps = self._world.train_speed_mps, self._world.wanted_speed_mps
+        change_mps = abs(speed_mps - self._reported_mps)
+        if self._finished_s is not None or change_mps < (1e-6 if speed_mps == wanted_mps else _WORTH_REPORTING_MPS):
+            return []
+        self._reported_mps = speed_mps
+        ts, state = timestamp(self.unix_s), "pushing" if speed_mps > 0 else "paused"
+        return [
+            Humping.model_validate({"ts": ts, "train_id": self.job.train_id, "state": state, "speed_mps": speed_mps})
+        ]
+
+    def _weighing(self, cut: int) -> list[Input]:
+        if not self._site.weighbridge or cut >= len(self.job.cuts):
+            return []
+        gross_t = self.job.cuts[cut].gross_t * self._extras.normal(1, _WEIGHBRIDGE_SIGMA_SHARE)
+        return [Weighbridge(ts=timestamp(self.unix_s), train_id=self.job.train_id, cut=cut + 1, gross_t=gross_t)]
+
+    def _radar(self, position: str, happening: Happening) -> list[Input]:
+        if self._site.radar_sigma_mps is None:
+            return []
+        speed_mps = max(happening.speed_mps + self._extras.normal(0, self._site.radar_sigma_mps), 0.0)
+        return [Radar(ts=timestamp(self._start_unix_s + happening.when_s), position=position, speed_mps=speed_mps)]
+
+    def _as_listed(self, cut: Cut) -> Cut:
+        if not self._site.listed_mass_sigma_share:
+            return cut
+        share = float(np.exp(self._extras.normal(0, self._site.listed_mass_sigma_share)))
+        wagons = [
+            w.model_copy(update={"gross_t": min(max(w.gross_t * share, 3.0 * w.axles), 30.0 * w.axles)})
+            for w in cut.wagons
+        ]
+        return Cut(track=cut.track, wagons=tuple(wagons))
 
     def clear(self) -> list[Input]:
         """Measures the windows. Then an engine takes away whatever still stands on a section."""
@@ -122,8 +198,9 @@ class Simulator:
             return self._cross(happening)
         if happening.kind == motion.CAME_FREE:
             result.free_s = happening.when_s
+            result.free_m = world.front_m(cut) + sum(ahead.length_m for ahead in self.job.cuts[:cut])
             if cut < len(self.results) - 1:
-                return []
+                return self._weighing(cut + 2)
             self._finished_s = happening.when_s
             return [Humping(ts=timestamp(self.unix_s), train_id=self.job.train_id, state="finished")]
         if happening.kind == motion.COUPLED:
@@ -142,7 +219,7 @@ class Simulator:
         if happening.after >= 0:
             name = self._rails.section_names[happening.after]
             if world.is_first_axle(cut, happening.what):
-                self._enter(cut, name, happening)
+                messages += self._enter(cut, name, happening)
             self._axles_in[name] += 1
             if self._axles_in[name] == 1:
                 messages.append(SectionState(ts=self._sensed(when_s), section=name, occupied=True))
@@ -153,13 +230,17 @@ class Simulator:
                 self._switches.note_clear(name, when_s)
                 messages.append(SectionState(ts=self._sensed(when_s), section=name, occupied=False))
             if world.is_last_axle(cut, happening.what):
+                if name == world.routes[cut].sections[-1].id:
+                    self._on_hump.discard(cut)
                 for position, passage in zip(world.routes[cut].positions, result.passages, strict=False):
                     if position.sections[-1] == name:
                         passage.exit_s, passage.exit_mps = when_s, happening.speed_mps
+                        messages[:0] = self._radar(position.id, happening)
         return messages
 
-    def _enter(self, cut: int, name: str, happening: Happening) -> None:
+    def _enter(self, cut: int, name: str, happening: Happening) -> list[Input]:
         world, result = self._world, self.results[cut]
+        result.entered_s.append(happening.when_s + self._timing.normal(0, self._site.timestamp_sigma_s))
         route = world.routes[cut]
         if route.sections[route.section_index[name]].is_switch:
             listed = self._yard.routes[result.listed_track]
@@ -170,6 +251,8 @@ class Simulator:
         for position in route.positions:
             if position.sections[0] == name:
                 result.passages.append(Passage(position.id, happening.when_s, happening.speed_mps))
+                return self._radar(position.id, happening)
+        return []
 
     def _fill_report(self, route: Route) -> list[Input]:
         world = self._world
@@ -178,8 +261,11 @@ class Simulator:
             for cut, other in enumerate(world.routes)
             if other is route and world.speed_mps(cut) == 0 and world.front_m(cut) > route.park.from_m
         ]
-        free_m = min([self.job.free_lengths_m[route.track], *standing_m])
-        if not self._site.reports_fill or abs(free_m - self._reported_m[route.track]) < _WORTH_REPORTING_M:
+        free_m = min([self.job.free_lengths_m.get(route.track, route.track_length_m), *standing_m])
+        if (
+            not self._site.reports_fill
+            or abs(free_m - self._reported_m.get(route.track, math.inf)) < _WORTH_REPORTING_M
+        ):
             return []
         self._reported_m[route.track] = free_m
         return [self._track_state(route.track, free_m)]

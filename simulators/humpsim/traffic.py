@@ -26,10 +26,11 @@ def jobs(
     *,
     weather: str = "mild",
     speed_mps: float | None = None,
+    first: int = 0,
     listed: tuple[str, tuple[Cut, ...]] | None = None,
 ) -> Iterator[Job]:
     """Standard trains, after the `listed` one (its id and cuts) if there is one."""
-    for number in range(trains):
+    for number in range(first, first + trains):
         rng = np.random.default_rng([seed, number])
         air = _air(weather, yard, rng)
         free_lengths_m = {

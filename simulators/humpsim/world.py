@@ -33,6 +33,7 @@ class World:
     def __init__(self, yard: Yard, rails: Rails, job: Job, site: Site, truths: list[Truth]) -> None:
         self._rails = rails
         self._job = job
+        self._site = site
         self._truths = truths
         count = len(job.cuts)
         self.routes = [yard.route(cut.track) for cut in job.cuts]
@@ -55,8 +56,10 @@ class World:
         self._pieces = np.zeros((count, rails.most_pieces, m.IN_SECTION + 1))
         self._brakes = np.full((count, 3, m.EXIT_BEND + 1), m.RELEASED)
         self._units = rails.units.copy()
+        self._units[:, m.FORCE] *= site.power_factor
         self._parting_m = np.zeros((count, count))
-        self._drive = np.array([0.0, job.humping_speed_mps, job.humping_speed_mps, site.acceleration_mps2])
+        habit = {"even": m.EVEN, "early": m.EARLY, "late": m.LATE}[site.habit]
+        self._drive = np.array([0.0, job.humping_speed_mps, job.humping_speed_mps, site.acceleration_mps2, habit])
         self._happenings = np.zeros((4 * len(axles) + 3 * count, m.SPEED + 1))
         for index, route in enumerate(self.routes):
             self.set_route(index, route)
@@ -68,6 +71,10 @@ class World:
     @property
     def train_speed_mps(self) -> float:
         return float(self._drive[m.TRAIN_SPEED])
+
+    @property
+    def wanted_speed_mps(self) -> float:
+        return float(self._drive[m.WANTED_SPEED])
 
     def advance(self, until_s: float) -> list[Happening]:
         """Runs until something happens or the time is up."""
@@ -98,9 +105,10 @@ class World:
         for axle in range(self._links[cut, m.FIRST_AXLE], self._links[cut, m.END_AXLE]):
             place_m = self._cuts[cut, m.X] - self._axles[axle, m.OFFSET]
             self._places[axle, m.PIECE] = m.piece_at(self._pieces, cut, place_m, 0)
-        self._cuts[cut, m.STANDING] = route.park.to_m + self._job.free_lengths_m[route.track]
+        self._cuts[cut, m.STANDING] = route.park.to_m + self._job.free_lengths_m.get(route.track, route.track_length_m)
         self._links[cut, m.POSITIONS] = len(route.positions)
         span_m = self._axles[self._links[cut, m.END_AXLE] - 1, m.OFFSET]
+        self._cuts[cut, m.CLEAR] = route.sections[-1].to_m + span_m + _SHOULDER_M
         for index, position in enumerate(route.positions):
             target_mps = self._brakes[cut, index, m.TARGET] if position in old.positions else m.RELEASED
             sums = m.sums_at(
@@ -115,18 +123,21 @@ class World:
                 position.retarders,
                 *sums,
             )
-        for other, other_route in enumerate(self.routes):
-            last_shared = route.sections[route.shared_sections(other_route) - 1]
-            parting_m = math.inf if other_route is route else last_shared.to_m + _SHOULDER_M
-            self._parting_m[cut, other] = self._parting_m[other, cut] = parting_m
+        parting_m = [self._rails.parting_m(route, other) + _SHOULDER_M for other in self.routes]
+        self._parting_m[cut] = self._parting_m[:, cut] = parting_m
 
     def set_target(self, cut: int, position: int, speed_mps: float | None) -> None:
         """None releases the retarders and 0 closes them fully. Any other speed is missed by the cut's error."""
         target_mps = m.RELEASED if speed_mps is None else speed_mps
         if target_mps > 0:
             sigma_mps = self.routes[cut].positions[position].exit_sigma_mps
-            target_mps = max(target_mps + sigma_mps * self._truths[cut].exit_errors_sigmas[position], 1e-3)
+            target_mps = max(
+                target_mps + self._site.bias_mps + sigma_mps * self._truths[cut].exit_errors_sigmas[position], 1e-3
+            )
         self._brakes[cut, position, m.TARGET] = target_mps
+
+    def want_speed(self, speed_mps: float) -> None:
+        self._drive[m.WANTED_SPEED] = speed_mps
 
     def let_rest(self, cut: int) -> None:
         """Stops working out a stopped body's forces, until something runs into it."""
@@ -172,3 +183,4 @@ class World:
             truth.wind_mps * math.sin(wind_rad),
         )
         row[m.AIR_SCALE] = 17.8 / ((273 + air.temperature_c) * cut.gross_t)
+        row[[m.SNOW, m.AIR_SCALE]] *= self._site.resistance_factor

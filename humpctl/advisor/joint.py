@@ -1,0 +1,66 @@
+"""Chooses for several cuts at once, by coordinate descent: each in turn takes its best option, given the others'."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from humpctl.advisor.separation import Costs, Meeting
+from humpctl.physics.arrays import Floats
+
+_MOST_SWEEPS = 30
+
+
+@dataclass(eq=False)
+class Chooser:
+    times_s: Floats
+    """Mean and σ; option; enter and leave; section."""
+    alone: Costs
+    """What its options cost whatever the other choosers do."""
+    row: int
+    shift_s: float = 0.0
+    """Added to its times."""
+    ties: list["Tie"] = field(default_factory=list)
+
+    def chosen_s(self) -> Floats:
+        times_s = self.times_s[:, self.row].copy()
+        times_s[0] += self.shift_s
+        return times_s
+
+    def costs(self, later_s: float = 0.0) -> Costs:
+        """`later_s` is how much later it comes after each of its leaders."""
+        costs = self.alone.copy()
+        for tie in self.ties:
+            other_s = tie.other.chosen_s()
+            other_s[0] -= self.shift_s + (0.0 if tie.leads else later_s)
+            costs.add(tie.meeting, tie.leads, self.times_s, other_s, tie.from_section)
+        return costs
+
+
+@dataclass(frozen=True)
+class Tie:
+    meeting: Meeting
+    other: Chooser
+    leads: bool
+    from_section: int
+
+
+def tie(leader: Chooser, follower: Chooser, meeting: Meeting, from_section: int = 0) -> None:
+    leader.ties.append(Tie(meeting, follower, True, from_section))
+    follower.ties.append(Tie(meeting, leader, False, from_section))
+
+
+def descend(choosers: Sequence[Chooser], pause: Callable[[], None] | None = None) -> None:
+    """Until none would change. A chooser looks again only after one that it meets has moved."""
+    unsettled = set(choosers)
+    for sweep in range(_MOST_SWEEPS):
+        for chooser in choosers[:: -1 if sweep % 2 else 1]:
+            if chooser not in unsettled:
+                continue
+            if pause:
+                pause()
+            unsettled.discard(chooser)
+            row = int(chooser.costs().total.argmin())
+            if row != chooser.row:
+                chooser.row = row
+                unsettled.update(other.other for other in chooser.ties)
+        if not unsettled:
+            return

@@ -1,0 +1,75 @@
+"""`humpctl evaluate`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from humpctl.cli import common as c
+
+_DEFAULT_TRAINS = {"trio": 1200, "traffic": 40}
+
+
+def evaluate(
+    scenario: Annotated[Literal["trio", "traffic"], typer.Option(help="What to hump.")] = "traffic",
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="table, static, thesis, humpctl or oracle; all by default. May be repeated. "
+            "Add @SPEED or @advised for a humping speed of its own, and /SITE for a site.",
+        ),
+    ] = None,
+    trains: Annotated[
+        int | None, typer.Option(min=1, max=10**6, help="Trains or trios; 40 or 1200 by default.")
+    ] = None,
+    speed_mps: Annotated[
+        float | None, c.number("Fixed humping speed. By default the nominal one, or for trios a telling one.", 0.1, 5)
+    ] = None,
+    outer_mps: Annotated[
+        float, c.number("A trio's outer cuts leave the group retarder at this; 0 frees them.", 0, 15)
+    ] = 6.0,
+    weather: c.WeatherOption = "mild",
+    site: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="How the yard differs from the model. May be repeated.")
+    ] = None,
+    seed: c.SeedOption = 1,
+    report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a self-contained HTML report.")] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Processes; one for each core by default.")] = None,
+    yard: c.YardOption = "reference",
+    as_json: c.JsonOption = False,
+) -> None:
+    """Compare braking policies in the simulator, on the same trains and the same chance."""
+    from rich.progress import Progress
+
+    from humpctl.studies.evaluation import report as reports
+    from humpctl.studies.evaluation.compare import Request, compare, parse_arms
+    from humpctl.studies.evaluation.runs import POLICIES
+    from humpctl.studies.evaluation.scenarios import Scenario, trio_speed_mps
+    from humpctl.yard.loading import load_yard
+
+    layout, chosen, names, sites = (
+        load_yard(yard),
+        Scenario(scenario, weather, seed, outer_mps or None),
+        policy or POLICIES,
+        site or ["standard"],
+    )
+    next(chosen.jobs(layout, 0, 1))
+    parse_arms(names, layout.nominal_speed_mps, sites)  # bad input is refused before any long work
+    if report:
+        reports.check_writable(report)
+    if speed_mps is None:
+        speed_mps = trio_speed_mps(layout, chosen) if scenario == "trio" else layout.nominal_speed_mps
+    request = Request(yard, chosen, parse_arms(names, speed_mps, sites), trains or _DEFAULT_TRAINS[scenario])
+    with Progress(console=c.console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Humping", total=request.trains)
+        comparison = compare(request, lambda done: bar.update(task, completed=done), workers)
+    if report:
+        reports.write_report(comparison, report)
+    if as_json:
+        c.print_json(comparison.model_dump())
+        return
+    header, rows = reports.table_of(comparison, separator="\n")
+    c.print_table(reports.title_of(comparison), header, rows)
+    for line in reports.findings_of(comparison):
+        c.console().print(line, soft_wrap=True)

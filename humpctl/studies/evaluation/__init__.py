@@ -1,0 +1,1 @@
+"""Compares braking policies on the same trains and the same chance."""

@@ -1,0 +1,187 @@
+"""A whole comparison: which arms it needs, running them on all cores, and what they show."""
+
+import multiprocessing
+import os
+import queue
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from pydantic import BaseModel
+
+from humpctl.errors import InputError
+from humpctl.studies.evaluation.figures import Figures, Ratio, figures_of, risk_ratio
+from humpctl.studies.evaluation.fixed_plan import fixed_plan
+from humpctl.studies.evaluation.lookup import Lookup, tune_lookup
+from humpctl.studies.evaluation.runs import POLICIES, Arm, Tally, run_shift
+from humpctl.studies.evaluation.scenarios import Scenario
+from humpctl.yard.layout import Yard
+from humpctl.yard.loading import load_yard
+from humpsim.scenario import SITES
+
+_TUNING_TRAINS = 8
+_OTHER_OVERSPEED_SHARE = 0.03
+_POLL_S = 0.2
+
+
+class Comparison(BaseModel):
+    yard: str
+    scenario: str
+    weather: str
+    seed: int
+    trains: int
+    policies: dict[str, Figures]
+    times_humpctls_risk: dict[str, Ratio]
+    """For the other policies at the same speed on the same site."""
+    table_window_at_equal_overspeed_m: dict[str, float]
+    """`table`'s, were it tuned to couple too fast as often as the named arm of humpctl."""
+    static_wagons_per_hour_at_equal_risk: float | None
+    """At the fixed speed where it misroutes as many as humpctl does at the advised speed."""
+
+
+@dataclass(frozen=True)
+class Request:
+    yard_source: str
+    scenario: Scenario
+    arms: tuple[Arm, ...]
+    trains: int
+
+
+def parse_arms(names: Sequence[str], speed_mps: float, sites: Sequence[str]) -> tuple[Arm, ...]:
+    """A name is POLICY, with `@SPEED` or `@advised` for a speed of its own and `/SITE` for a site of its own."""
+    arms = []
+    for name in names:
+        rest, _, own_site = name.partition("/")
+        policy, _, speed = rest.partition("@")
+        if policy not in POLICIES:
+            raise InputError(f"unknown policy {policy!r}; known: {', '.join(POLICIES)}")
+        if speed == "advised" and policy not in ("humpctl", "oracle"):
+            raise InputError(f"{name}: {policy} does not advise the humping speed")
+        for site in [own_site] if own_site else sites:
+            if site not in SITES:
+                raise InputError(f"unknown site {site!r}; known: {', '.join(SITES)}")
+            arms.append(Arm(policy, None if speed == "advised" else _speed_mps(name, speed or speed_mps), site))
+    return tuple(dict.fromkeys(arms))
+
+
+def _speed_mps(name: str, text: str | float) -> float:
+    try:
+        speed_mps = float(text)
+    except ValueError:
+        speed_mps = 0.0
+    if not 0.1 <= speed_mps <= 5:
+        raise InputError(f"{name}: the speed must be 0.1 to 5 m/s, or `advised`")
+    return speed_mps
+
+
+def compare(request: Request, progress: Callable[[int], None], workers: int | None = None) -> Comparison:
+    """`progress` gets the number of trains done. The figures do not depend on the number of workers."""
+    scenario, arms = request.scenario, request.arms
+    tables = [arm for arm in arms if arm.policy == "table"]
+    paired = [arm for arm in tables if replace(arm, policy="humpctl") in arms and scenario.name == "traffic"]
+    all_arms = (*arms, *(replace(arm, overspeed_share=_OTHER_OVERSPEED_SHARE) for arm in paired))
+    speeds_mps = sorted({arm.speed_mps for arm in tables if arm.speed_mps})
+    firsts = range(0, request.trains, scenario.shift_trains)
+    workers = workers or len(
+        os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
+    )
+    context = multiprocessing.get_context("spawn")
+    ticks = context.Queue()
+    with ProcessPoolExecutor(workers, context, _start_worker, (ticks,)) as pool:
+        try:
+            lookups = dict(zip(speeds_mps, pool.map(partial(_tuned, request), speeds_mps), strict=True))
+            shifts = [pool.submit(_shift, request, all_arms, lookups, first) for first in firsts]
+            done = 0
+            while not all(shift.done() for shift in shifts) and not any(s.done() and s.exception() for s in shifts):
+                try:
+                    done += ticks.get(timeout=_POLL_S)
+                except queue.Empty:
+                    continue
+                progress(done)
+            results = [shift.result() for shift in sorted(shifts, key=lambda shift: not shift.done())]
+        except BaseException:
+            for child in multiprocessing.active_children():
+                child.terminate()
+            raise
+    progress(request.trains)
+    return _conclude(request, {arm: [tally for result in results for tally in result[arm]] for arm in all_arms})
+
+
+_ticks: "multiprocessing.Queue[int] | None" = None
+
+
+def _start_worker(ticks: "multiprocessing.Queue[int]") -> None:
+    global _ticks
+    _ticks = ticks
+    ticks.cancel_join_thread()
+
+
+def _tick() -> None:
+    if _ticks is not None:
+        _ticks.put(1)
+
+
+def _tuned(request: Request, speed_mps: float) -> Lookup:
+    yard, scenario, tables = load_yard(request.yard_source), request.scenario.for_tuning(), request.scenario.tables()
+    trains = (replace(job, humping_speed_mps=speed_mps) for job in scenario.jobs(yard, 0, _TUNING_TRAINS))
+    return tune_lookup(yard, (fixed_plan(yard, job, scenario.site(SITES["standard"]), tables) for job in trains))
+
+
+def _shift(request: Request, arms: Sequence[Arm], lookups: dict[float, Lookup], first: int) -> dict[Arm, list[Tally]]:
+    count = min(request.scenario.shift_trains, request.trains - first)
+    return run_shift(load_yard(request.yard_source), request.scenario, arms, lookups, first, count, _tick)
+
+
+def _conclude(request: Request, tallies: dict[Arm, list[Tally]]) -> Comparison:
+    scenario, arms = request.scenario, request.arms
+    yard: Yard = load_yard(request.yard_source)
+    figures = {arm: figures_of(arm, own, per_train=scenario.name == "trio") for arm, own in tallies.items()}
+    names = {arm: _name(arm, arms) for arm in arms}
+    ratios, windows_m = {}, {}
+    for arm in arms:
+        ours = replace(arm, policy="humpctl")
+        if arm != ours and ours in arms:
+            ratios[names[arm]] = risk_ratio(tallies[arm], tallies[ours])
+        if (gentler := replace(arm, overspeed_share=_OTHER_OVERSPEED_SHARE)) in figures:
+            points = [(figures[one].coupling_over_5_kmh, figures[one].window_m) for one in (arm, gentler)]
+            if window_m := _on_line(figures[ours].coupling_over_5_kmh, points):
+                windows_m[names[ours]] = round(window_m, 1)
+    return Comparison(
+        yard=yard.id,
+        scenario=scenario.name,
+        weather=scenario.weather,
+        seed=scenario.seed,
+        trains=request.trains,
+        policies={names[arm]: figures[arm] for arm in arms},
+        times_humpctls_risk=ratios,
+        table_window_at_equal_overspeed_m=windows_m,
+        static_wagons_per_hour_at_equal_risk=_static_at_equal_risk([figures[arm] for arm in arms]),
+    )
+
+
+def _name(arm: Arm, arms: Sequence[Arm]) -> str:
+    """The policy alone, unless more is needed to tell its arms apart."""
+    same = [other for other in arms if other.policy == arm.policy]
+    speed = f"@{arm.speed_mps or 'advised'}" if len({other.speed_mps for other in same}) > 1 else ""
+    return arm.policy + speed + (f"/{arm.site}" if arm.site != same[0].site else "")
+
+
+def _on_line(share: float, points: list[tuple[float, float]]) -> float | None:
+    """Through the two points nearest to a share, on a logarithmic scale of shares."""
+    points = [point for point in points if point[0] > 0]
+    if share <= 0 or len({point[0] for point in points}) < 2:
+        return None
+    below, above = sorted(p for p in points if p[0] <= share), sorted(p for p in points if p[0] > share)
+    (x0, y0), (x1, y1) = [below[-1], above[0]] if below and above else (below[-2:] or above[:2])
+    return None if x0 == x1 else float(y0 + (y1 - y0) * np.log(share / x0) / np.log(x1 / x0))
+
+
+def _static_at_equal_risk(figures: list[Figures]) -> float | None:
+    ours = next((one for one in figures if one.policy == "humpctl" and one.speed_mps is None), None)
+    if ours is None:
+        return None
+    points = [(one.risk, one.wagons_per_hour) for one in figures if one.policy == "static" and one.site == ours.site]
+    rate = _on_line(ours.risk, points)
+    return rate and round(rate, 1)

@@ -1,0 +1,60 @@
+"""The best plan that can be made before a train's cuts roll, as the baselines use it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from humpctl.advisor.core import Advisor
+from humpctl.advisor.model import Model
+from humpctl.advisor.planning import CutPlan, TableOrder, prior_trial
+from humpctl.modes.bounds import PositionBounds
+from humpctl.modes.options import CutModes
+from humpctl.modes.trial import Trial
+from humpctl.physics.arrays import Floats
+from humpctl.physics.series import Mode
+from humpctl.studies.closed_loop import START_UNIX_S
+from humpctl.studies.evaluation.shared_tables import SharedTables
+from humpctl.yard.layout import Yard
+from humpsim.scenario import Job, Site
+from humpsim.simulator import Simulator
+
+
+@dataclass(eq=False)
+class FixedCut:
+    modes: CutModes
+    mode: Mode
+    trial: Trial
+    """At the real humping speed."""
+    crest_s: float
+    """When its first axle passes the crest, after the train's."""
+    risk: float
+
+
+def planned(yard: Yard, job: Job, site: Site, tables: SharedTables) -> tuple[TableOrder, tuple[CutPlan, ...]]:
+    """The advisor's own first plan, for the job's humping speed."""
+    advisor = Advisor(yard, Model(advise_humping_speed=False))
+    simulator = Simulator(yard, job, START_UNIX_S, site)
+    outputs = (output for event in simulator.push() + simulator.announce() for output in advisor.handle(event))
+    order = next(output for output in outputs if isinstance(output, TableOrder))
+    return order, tables.build(order).cuts
+
+
+def fixed_plan(yard: Yard, job: Job, site: Site, tables: SharedTables) -> list[FixedCut]:
+    """Each park speed allows for the chance that the cuts before it on its track stop short."""
+    order, plans = planned(yard, job, site, tables)
+    free_m: dict[str, Floats] = {}
+    cuts = []
+    for item, plan in zip(order.cuts, plans, strict=True):
+        route = item.basis.route
+        basis = replace(item.basis, conditions=replace(item.basis.conditions, humping_speed_mps=job.humping_speed_mps))
+        prior = prior_trial(item.cut, basis, yard, order.model, order.model.rng(order.train_id, item.number))
+        ahead_m = free_m.get(route.track, np.full(prior.series.replicas.count, basis.free_length_m))
+        trial = Trial(prior.course, prior.series, prior.limits, ahead_m)
+        planned_mode = plan.modes.mode(plan.modes.options, plan.row)
+        bounds = PositionBounds(trial, planned_mode[:-1])
+        mode = bounds.released_after(bounds.fastest(planned_mode[-1]).speed_mps)
+        front_m = trial.series.roll(mode).reach_m + item.cut.nose_m - route.park.to_m
+        free_m[route.track] = np.minimum(front_m, ahead_m) - item.cut.length_m
+        crest_s = item.place_m / job.humping_speed_mps
+        cuts.append(FixedCut(plan.modes, mode, trial, crest_s, plan.message.risks.misrouted_wagons))
+    return cuts

@@ -1,0 +1,141 @@
+"""A comparison in words, as a table, and as one HTML file with its plots inside."""
+
+import io
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from jinja2 import Environment, FileSystemLoader
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from humpctl.errors import InputError
+from humpctl.files import DATA_DIR
+from humpctl.studies.evaluation.compare import Comparison
+from humpctl.studies.evaluation.figures import Figures
+
+THESIS_RATIO = 3.6
+_OURS, _OTHERS = "#1f4e79", "#a9b4bf"
+_FEWEST_IN_BIN = 10
+_LEAST_PROBABILITY = 2e-5
+
+
+def _columns(comparison: Comparison) -> list[tuple[str, str, float, int]]:
+    """Each one's figure, heading, scale and decimals."""
+    risk = ("misrouted wagons a trio", 1.0, 4) if comparison.scenario == "trio" else ("misrouted wagons, %", 100.0, 2)
+    return [
+        ("risk", *risk),
+        ("coupling_over_5_kmh", "over 5 km/h, %", 100, 1),
+        ("coupling_over_10_kmh", "over 10 km/h, %", 100, 2),
+        ("stalled", "stalled, %", 100, 2),
+        ("window_m", "window, m", 1, 0),
+        ("wagons_per_hour", "wagons an hour", 1, 0),
+    ]
+
+
+def title_of(comparison: Comparison) -> str:
+    cuts = next(iter(comparison.policies.values())).cuts
+    what = "trios" if comparison.scenario == "trio" else f"standard trains ({cuts} cuts)"
+    return f"{comparison.trains} {what} on yard {comparison.yard}, {comparison.weather} weather, seed {comparison.seed}"
+
+
+def table_of(comparison: Comparison, separator: str) -> tuple[list[str], list[list[str]]]:
+    """`separator` stands between each figure and its 95 % interval."""
+    columns, rows = _columns(comparison), []
+    for name, figures in comparison.policies.items():
+        row = [f"{name}{separator}{f'{figures.speed_mps:g} m/s' if figures.speed_mps else 'advised speed'}"]
+        for key, _, scale, decimals in columns:
+            value, low, high = (f"{scale * x:.{decimals}f}" for x in (getattr(figures, key), *figures.intervals[key]))
+            row.append(f"{value}{separator}{low}–{high}")
+        rows.append(row)
+    return ["policy", *(heading for _, heading, _, _ in columns)], rows
+
+
+def findings_of(comparison: Comparison) -> list[str]:
+    lines, policies = [], comparison.policies
+    for name, ratio in comparison.times_humpctls_risk.items():
+        if ratio.value is not None:
+            low, high = ("no limit" if end is None else f"{end:.1f}" for end in ratio.interval)
+            lines.append(f"{name} misroutes {ratio.value:.1f} times as many wagons as humpctl ({low} to {high}).")
+    if comparison.scenario == "trio" and {"static", "thesis"} <= policies.keys() and policies["thesis"].risk:
+        ratio_to_thesis = policies["static"].risk / policies["thesis"].risk
+        lines.append(
+            f"thesis is {ratio_to_thesis:.1f} times below static. On the thesis's own hump it was {THESIS_RATIO}."
+        )
+    for name, window_m in comparison.table_window_at_equal_overspeed_m.items():
+        shorter = 1 - policies[name].window_m / window_m
+        lines.append(
+            f"At {name}'s overspeed share, table leaves {window_m:.0f} m windows; {name}'s are {shorter:.0%} shorter."
+        )
+    if rate := comparison.static_wagons_per_hour_at_equal_risk:
+        ours = next(one for one in policies.values() if one.policy == "humpctl" and one.speed_mps is None)
+        more = ours.wagons_per_hour / rate - 1
+        lines.append(
+            f"At the same misrouted share, static humps {rate:.0f} wagons an hour; humpctl humps {more:.0%} more."
+        )
+    for name, figures in policies.items():
+        if figures.unadvised_entries:
+            lines.append(f"{name} gave no advice at {figures.unadvised_entries} entries.")
+    return lines
+
+
+def check_writable(path: Path) -> None:
+    try:
+        path.open("a").close()
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the report: {error.strerror}") from None
+
+
+def write_report(comparison: Comparison, path: Path) -> None:
+    pages = Environment(loader=FileSystemLoader(DATA_DIR / "templates"), autoescape=True)
+    header, rows = table_of(comparison, separator="\n")
+    ours = [figures for figures in comparison.policies.values() if figures.policy == "humpctl" and figures.calibration]
+    page = pages.get_template("evaluation.html").render(
+        title=title_of(comparison),
+        header=header,
+        rows=[[cell.split("\n") for cell in row] for row in rows],
+        findings=findings_of(comparison),
+        bars=_svg(lambda figure: _draw_bars(figure, comparison), 1.2 + 0.32 * len(rows)),
+        calibration=_svg(lambda figure: _draw_calibration(figure, comparison), 4.6) if ours else None,
+    )
+    path.write_text(page, encoding="utf-8")
+
+
+def _svg(draw: Callable[[Figure], None], height_in: float) -> str:
+    with rc_context({"font.size": 9, "axes.spines.top": False, "axes.spines.right": False, "svg.hashsalt": "humpctl"}):
+        figure, text = Figure(figsize=(10, height_in), layout="constrained"), io.StringIO()
+        draw(figure)
+        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return text.getvalue()[text.getvalue().index("<svg") :]
+
+
+def _draw_bars(figure: Figure, comparison: Comparison) -> None:
+    columns = [column for column in _columns(comparison) if column[0] in ("risk", "coupling_over_5_kmh", "window_m")]
+    policies = comparison.policies
+    colours = [_OURS if figures.policy == "humpctl" else _OTHERS for figures in policies.values()]
+    for axes, (key, heading, scale, _) in zip(figure.subplots(1, len(columns), sharey=True), columns, strict=True):
+        values = scale * np.array([getattr(figures, key) for figures in policies.values()])
+        ends = scale * np.array([figures.intervals[key] for figures in policies.values()]).T
+        axes.barh(list(policies), values, xerr=np.abs(ends - values), color=colours, capsize=2)
+        axes.set_xlabel(heading)
+        axes.yaxis.set_inverted(True)
+
+
+def _draw_calibration(figure: Figure, comparison: Comparison) -> None:
+    ours: dict[str, Figures] = {name: one for name, one in comparison.policies.items() if one.policy == "humpctl"}
+    ours = {name: one for name, one in ours.items() if one.site == next(iter(ours.values())).site}
+    events = sorted({event for one in ours.values() for event in one.calibration})
+    for axes, event in zip(figure.subplots(1, len(events), squeeze=False)[0], events, strict=True):
+        axes.plot([_LEAST_PROBABILITY, 1], [_LEAST_PROBABILITY, 1], color=_OTHERS, linewidth=1)
+        for name, one in ours.items():
+            bins = [
+                (b.predicted, b.observed, *b.interval)
+                for b in one.calibration.get(event, [])
+                if b.cuts >= _FEWEST_IN_BIN
+            ]
+            predicted, observed, low, high = np.maximum(np.array(bins).reshape(-1, 4).T, _LEAST_PROBABILITY)
+            axes.errorbar(
+                predicted, observed, np.abs([observed - low, high - observed]), fmt="o", capsize=2, label=name
+            )
+        axes.set(xscale="log", yscale="log", xlabel="stated probability", ylabel="observed share", title=event)
+        axes.legend(frameon=False, loc="upper left")

@@ -1,0 +1,117 @@
+"""Runs every arm of a comparison over one shift of trains, and keeps a tally of each train."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+from humpctl.advisor.core import Advisor
+from humpctl.advisor.model import Model
+from humpctl.messages.outputs import Advice
+from humpctl.studies.closed_loop import START_UNIX_S, hump
+from humpctl.studies.evaluation import baselines
+from humpctl.studies.evaluation.fixed_plan import FixedCut, fixed_plan
+from humpctl.studies.evaluation.lookup import Lookup
+from humpctl.studies.evaluation.oracle import Oracle
+from humpctl.studies.evaluation.scenarios import Scenario
+from humpctl.yard.layout import Yard
+from humpsim.results import CutResult, Summary
+from humpsim.scenario import SITES, Job
+from humpsim.simulator import Simulator
+
+POLICIES = ("table", "static", "thesis", "humpctl", "oracle")
+_TRAIN_EVERY_S = 3600.0
+_NOTICED_CHANGE_MPS = 0.3
+
+
+@dataclass(frozen=True)
+class Arm:
+    policy: str
+    speed_mps: float | None
+    """None where the policy advises it."""
+    site: str = "standard"
+    overspeed_share: float | None = None
+    """What `table` aims for, if not the usual."""
+
+
+@dataclass
+class Tally:
+    """One train under one arm."""
+
+    summary: Summary
+    windows_m: float
+    humping_s: float
+    announced: int = 0
+    changed: int = 0
+    """Entry advices that differ noticeably from the last planned one."""
+    forecasts: dict[str, list[tuple[float, bool]]] = field(default_factory=dict)
+    """By event: the stated probability, and whether it happened."""
+
+
+def run_shift(
+    yard: Yard,
+    scenario: Scenario,
+    arms: Sequence[Arm],
+    lookups: dict[float, Lookup],
+    first: int,
+    count: int,
+    tick: Callable[[], None] = lambda: None,
+) -> dict[Arm, list[Tally]]:
+    tables = scenario.tables()
+    advisors = {
+        arm: (Oracle if arm.policy == "oracle" else Advisor)(yard, Model(advise_humping_speed=arm.speed_mps is None))
+        for arm in arms
+        if arm.policy in ("humpctl", "oracle")
+    }
+    tallies: dict[Arm, list[Tally]] = {arm: [] for arm in arms}
+    plans: dict[object, list[FixedCut]] = {}
+    for number, train in enumerate(scenario.jobs(yard, first, count)):
+        if scenario.name != "trio":  # trios differ in their wind alone, so their plans serve again
+            plans.clear()
+        for arm in arms:
+            job = replace(train, humping_speed_mps=arm.speed_mps or train.humping_speed_mps)
+            site = replace(scenario.site(SITES[arm.site]), follows_speed_advice=arm.speed_mps is None)
+            simulator = Simulator(yard, job, START_UNIX_S + number * _TRAIN_EVERY_S, site)
+            if advisor := advisors.get(arm):
+                if isinstance(advisor, Oracle):
+                    advisor.simulator = simulator
+                hump(simulator, advisor.handle, tables.build)
+            elif arm.policy == "table":
+                lookup = lookups[job.humping_speed_mps]
+                baselines.run_table(
+                    yard, simulator, replace(lookup, overspeed_share=arm.overspeed_share or lookup.overspeed_share)
+                )
+            else:
+                key = (arm.speed_mps, arm.site, job.air)
+                plans[key] = plans.get(key) or fixed_plan(yard, job, site, tables)
+                (baselines.run_static if arm.policy == "static" else baselines.run_thesis)(yard, simulator, plans[key])
+            tallies[arm].append(_tally(job, simulator.results))
+        tick()
+    return tallies
+
+
+def _tally(job: Job, results: list[CutResult]) -> Tally:
+    first, last = results[0], results[-1]
+    speed_mps = job.humping_speed_mps
+    if len(results) > 1 and first.free_s is not None and last.free_s is not None:
+        speed_mps = (last.free_m - first.free_m) / (last.free_s - first.free_s)
+    length_m = sum(cut.length_m for cut in job.cuts)
+    tally = Tally(Summary.of(results), sum(result.window_m for result in results), length_m / speed_mps)
+    for result in results:
+        for position, advice in result.advices.items():
+            if planned := result.planned.get(position):
+                tally.announced += 1
+                tally.changed += _differs(planned, advice)
+        advices = [result.advices[p.position] for p in result.passages if p.position in result.advices]
+        if len(advices) > 1:
+            before_park, park = advices[-2:]
+            forecasts = {
+                "misroute": (before_park.risks.misroute, before_park.track != result.track),
+                "coupling over 5 km/h": (park.risks.coupling_overspeed, result.over_5_kmh),
+            }
+            for event, forecast in forecasts.items():
+                tally.forecasts.setdefault(event, []).append(forecast)
+    return tally
+
+
+def _differs(planned: Advice, entry: Advice) -> bool:
+    released = planned.braking == entry.braking == "none"
+    return not released and abs(planned.exit_speed_mps - entry.exit_speed_mps) > _NOTICED_CHANGE_MPS
