@@ -26,6 +26,7 @@ from humpsim.simulator import Simulator
 from validation.cases import cut_of
 
 DATA = Path(__file__).parent / "data"
+FIXED_SPEED = Model(advise_humping_speed=False)
 CALM = Conditions(1.7, 10, 0, 0, 0)
 
 
@@ -68,7 +69,7 @@ class Run:
 
 def run_train(yard, job, truths=None, site=None, wire=None, advisor=None):
     """`wire` stands between the yard and the advisor: it takes an event and returns those to deliver."""
-    advisor = advisor or Advisor(yard)
+    advisor = advisor or Advisor(yard, FIXED_SPEED)
     simulator = Simulator(yard, job, START_UNIX_S, site, truths)
 
     def handle(event):

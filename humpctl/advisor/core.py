@@ -90,7 +90,11 @@ class Advisor:
     def standing_messages(self) -> list[Message]:
         """What still holds of all that was sent, for listeners that may have missed it."""
         plans = [plan_of(train, self._ts) for train in self._situation.trains if train.waiting]
-        return [message for message in (*plans, self._humping_speed, *self._alarms.active.values()) if message]
+        return [
+            message
+            for message in (*plans, self._humping_speed, self.calibration(), *self._alarms.active.values())
+            if message
+        ]
 
     def _on_report(self, event: Input) -> None:
         situation = self._situation

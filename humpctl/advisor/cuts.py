@@ -68,13 +68,16 @@ class Priors:
     """A cut's draws before it was seen. The last two have an item for each position."""
 
     resistance: Spread
+    bends: Spread
     errors: list[Spread]
     powers: list[Spread]
 
     @classmethod
     def of(cls, replicas: Replicas) -> "Priors":
         errors, powers = (list(map(Spread.of, rows)) for rows in (replicas.exit_error_sigmas, replicas.power_factors))
-        return cls(Spread.of(replicas.resistance_n_per_kn), errors, powers)
+        return cls(
+            Spread.of(replicas.resistance_n_per_kn), Spread.of(replicas.bend_factors.mean(axis=0)), errors, powers
+        )
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,8 @@ from humpctl.modes.trial import Outcome, Trial
 from humpctl.physics.kernel import FULL_POWER_MPS, RELEASED_MPS
 from humpctl.physics.series import Mode
 
+_WORTH_A_STOP = 0.1  # a cut stopped on the retarder blocks its track for all that follow
+
 
 @dataclass(frozen=True)
 class Decision:
@@ -68,9 +70,8 @@ def aim(cut: RollingCut, trial: Trial, neighbours: list[Neighbour]) -> Decision:
     reason = "rolls free to the wagons ahead" if fastest.limit == UNBRAKED else "aimed at the wagons ahead"
     if speed_mps <= bounds.reach.full_mps and trial.coupling_excess(bounds.released_after(speed_mps)) > 0:
         speed_mps, reason = creep_mps, "likely to couple too fast even so"
-        if trial.fitting_share < 0.5 or (
-            trial.fitting_share < 1 and trial.severe_excess(bounds.released_after(creep_mps)) > 0
-        ):
+        severe = trial.outcome(bounds.released_after(creep_mps)).coupling_severe
+        if trial.fitting_share < 0.5 or (trial.fitting_share < 1 and severe > _WORTH_A_STOP):
             speed_mps, reason = FULL_POWER_MPS, "the track has no room for the cut"
     mode = _with_speed(cut, speed_mps, bounds.reach, ())
     risk = _risk(cut, mode, neighbours)

@@ -9,6 +9,7 @@ since a park position alone sees few cuts.
 import math
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -22,7 +23,7 @@ from humpctl.yard.layout import Position, Route, Yard
 _POWER_SIGMA = 0.06  # assumed: how a position's power differs from cut to cut
 _UNEVEN_MPS = 0.06  # gained over 10 m of braking: no retarder works quite evenly
 _TELLING_SHARE = 0.85
-_TABLE_STEP = 0.25
+_TABLE_STEP = 0.3
 _NOISE_RATE = 0.01
 _NOISE_RANGE = math.log(8)
 
@@ -51,6 +52,7 @@ class Learned(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
     resistance: Figure = Field(default_factory=Figure)
+    bends: Figure = Field(default_factory=Figure)
     log_timestamp_sigma: float = Field(default=0.0, ge=0, le=_NOISE_RANGE)
     log_unevenness: float = Field(default=0.0, ge=0, le=_NOISE_RANGE)
     common: dict[str, PositionFigures] = {}
@@ -73,7 +75,7 @@ class _Rule:
         return min(max(value, self.least), self.most)
 
 
-_BIAS = _Rule(0.15, 0.05, -0.6, 0.6, 200)
+_BIAS = _Rule(0.15, 0.05, -0.35, 0.6, 200)  # less far where it raises the advice
 _LOG_SIGMA = _Rule(0.1, 0.05, math.log(0.6), math.log(2.5), 400)
 _POWER = _Rule(0.08, 0.04, -0.6, 0.0, 200)
 _RESISTANCE = _Rule(0.15, 0.0, -0.4, 0.6, 100)
@@ -84,6 +86,7 @@ class Adjustment:
     """Factors on a cut's draws. The last two have one item for each position on its route."""
 
     resistance: float = 1.0
+    bends: float = 1.0
     sigmas: tuple[float, ...] = ()
     powers: tuple[float, ...] = ()
 
@@ -96,10 +99,11 @@ class Adjustment:
         sigmas, powers = tuple(map(stepped, self.sigmas)), tuple(map(stepped, self.powers))
         if {*sigmas, *powers} <= {1.0}:
             sigmas = powers = ()
-        return Adjustment(stepped(self.resistance), sigmas, powers)
+        return Adjustment(stepped(self.resistance), stepped(self.bends), sigmas, powers)
 
     def apply(self, replicas: Replicas) -> None:
         replicas.resistance_n_per_kn[:] *= self.resistance
+        replicas.bend_factors[:] *= self.bends
         for index, (sigma, power) in enumerate(zip(self.sigmas, self.powers, strict=True)):
             replicas.exit_error_sigmas[index] *= sigma
             replicas.power_factors[index] *= power
@@ -146,6 +150,10 @@ class Learning:
     def resistance_factor(self) -> float:
         return 1 + _RESISTANCE.bounded(self.learned.resistance.value)
 
+    @property
+    def bend_factor(self) -> float:
+        return 1 + _RESISTANCE.bounded(self.learned.bends.value)
+
     def bias_mps(self, position: Position) -> float:
         return _BIAS.bounded(sum(figures.bias_mps.value for figures in self._known(position)))
 
@@ -158,7 +166,10 @@ class Learning:
     def adjustment(self, route: Route) -> Adjustment:
         positions = route.positions
         return Adjustment(
-            self.resistance_factor, tuple(map(self.sigma_factor, positions)), tuple(map(self.power_factor, positions))
+            self.resistance_factor,
+            self.bend_factor,
+            tuple(map(self.sigma_factor, positions)),
+            tuple(map(self.power_factor, positions)),
         )
 
     @staticmethod
@@ -173,11 +184,11 @@ class Learning:
             value = getattr(self.learned, name) + _NOISE_RATE * (min(miss_sigmas**2, 9.0) - 1)
             setattr(self.learned, name, min(max(value, 0.0), _NOISE_RANGE))
 
-    def take_resistance(self, before: Spread, after: Spread) -> None:
+    def take_resistance(self, name: Literal["resistance", "bends"], before: Spread, after: Spread) -> None:
         if self._model.learn:
-            evidence, weight = before.evidence(after)
-            unit = before.mean / self.resistance_factor
-            _RESISTANCE.update(self.learned.resistance, _RESISTANCE.common_sigma, evidence * unit, weight * unit**2)
+            figure, (evidence, weight) = getattr(self.learned, name), before.evidence(after)
+            unit = before.mean / (1 + _RESISTANCE.bounded(figure.value))
+            _RESISTANCE.update(figure, _RESISTANCE.common_sigma, evidence * unit, weight * unit**2)
 
     def take_error(self, position: Position, before: Spread, after: Spread) -> None:
         """Both are of the exit error, in the yard file's σ."""
@@ -221,6 +232,7 @@ class Learning:
         return Calibration(
             ts=ts,
             resistance_factor=round(self.resistance_factor, 3),
+            bend_factor=round(self.bend_factor, 3),
             timestamp_sigma_s=round(self.timestamp_sigma_s, 3),
             braking_unevenness_mps=round(self.unevenness_mps, 3),
             positions=positions,

@@ -8,7 +8,9 @@ from humpctl.physics.kernel import FULL_POWER_MPS, RELEASED_MPS
 def at_park_entry(learning: Learning, cut: RollingCut) -> None:
     """The free rolling is over, so the resistance and the earlier exits are as well known as they will be."""
     if not cut.troubled:
-        learning.take_resistance(cut.priors.resistance, Spread.of(cut.estimate.series.replicas.resistance_n_per_kn))
+        replicas = cut.estimate.series.replicas
+        learning.take_resistance("resistance", cut.priors.resistance, Spread.of(replicas.resistance_n_per_kn))
+        learning.take_resistance("bends", cut.priors.bends, Spread.of(replicas.bend_factors.mean(axis=0)))
         for index in range(len(cut.listed.mode) - 1):
             _take_position(learning, cut, index, exit_known=True)
 

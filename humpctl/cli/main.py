@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from humpctl.cli import bench, demo, domain, evaluate, roll, run, simulate, train
+from humpctl.cli import bench, calibration, demo, domain, evaluate, roll, run, simulate, train
 from humpctl.errors import InputError, RunError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in (demo, run, simulate, train, evaluate, domain, roll, bench):
+for module in (demo, run, simulate, train, evaluate, calibration, domain, roll, bench):
     command = getattr(module, module.__name__.rpartition(".")[2])
     app.command()(command)
 

@@ -112,6 +112,7 @@ class Calibration(Message):
     TOPIC = "calibration"
 
     resistance_factor: float
+    bend_factor: float
     timestamp_sigma_s: float
     braking_unevenness_mps: float
     positions: dict[str, PositionCalibration]

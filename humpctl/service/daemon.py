@@ -8,17 +8,20 @@ import signal
 import socket
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import structlog
 
 from humpctl.advisor.core import Advisor, Event
+from humpctl.advisor.learning import Learned
 from humpctl.advisor.planning import TableOrder, TablesReady
 from humpctl.errors import InputError
 from humpctl.messages.base import Message, timestamp
 from humpctl.messages.broker import BrokerAddress
 from humpctl.messages.inputs import Clock, Input
-from humpctl.messages.outputs import Advice, Alarm, Plan, Status
+from humpctl.messages.outputs import Advice, Alarm, Calibration, Plan, Status
 from humpctl.messages.topics import Topics
+from humpctl.service.calibration_file import CalibrationFile
 from humpctl.service.http import listen, make_app, serving
 from humpctl.service.link import Link
 from humpctl.service.logs import configure_logs
@@ -31,6 +34,7 @@ from humpctl.yard.loading import load_yard
 
 _TICK_S = 0.1
 _THREAD_SWITCH_S = 0.0002  # how long the table thread may keep the event loop waiting; Python's default is 5 ms
+_SAVE_S = 60.0
 _DEGRADED_S = 60.0
 
 log = structlog.get_logger()
@@ -40,7 +44,10 @@ class Daemon:
     def __init__(self, settings: Settings, yard: Yard) -> None:
         self._settings = settings
         self._yard = yard
-        self._advisor = Advisor(yard, settings.advisor)
+        self._file = CalibrationFile(settings.state_dir, yard.id) if settings.state_dir else None
+        self._advisor = Advisor(yard, settings.advisor, self._file.load() if self._file else None)
+        self._saved = self._advisor.learned.model_copy(deep=True)
+        self._saver = ThreadPoolExecutor(1, "calibration")
         self._topics = Topics(yard.id)
         self._metrics = Metrics()
         address = BrokerAddress.parse(settings.broker)
@@ -51,7 +58,8 @@ class Daemon:
 
     async def run(self, listener: socket.socket) -> None:
         """Until cancelled."""
-        async with serving(make_app(self._yard.id, self._metrics.registry, self._not_ready_reason), listener):
+        app = make_app(self._yard.id, self._metrics.registry, self._not_ready_reason, self._advisor.calibration)
+        async with serving(app, listener):
             try:
                 await asyncio.to_thread(warm_up, self._yard, self._settings.advisor)
                 gc.collect()
@@ -60,10 +68,23 @@ class Daemon:
                 log.info("kernels_warm")
                 async with asyncio.TaskGroup() as tasks:
                     tasks.create_task(self._link.run())
+                    tasks.create_task(self._keep_saving())
                     if self._settings.clock == "wall":
                         tasks.create_task(self._tick())
             finally:
                 self._worker.stop()
+                self._save()
+                self._saver.shutdown()
+
+    async def _keep_saving(self) -> None:
+        while True:
+            await asyncio.sleep(_SAVE_S)
+            self._save()
+
+    def _save(self) -> None:
+        if self._file is not None and self._advisor.learned != self._saved:
+            self._saved = self._advisor.learned.model_copy(deep=True)
+            self._saver.submit(_write, self._file, self._saved)
 
     def _not_ready_reason(self) -> str | None:
         if not self._warm:
@@ -133,6 +154,8 @@ class Daemon:
                 log.warning("alarm_raised", id=message.id, message=message.message)
             case Alarm():
                 log.info("alarm_cleared", id=message.id)
+            case Calibration():
+                self._save()
             case Plan():
                 log.info("plan", train_id=message.train_id, cuts=len(message.cuts), risk=message.risk)
 
@@ -158,6 +181,14 @@ class Daemon:
             self._link.send(Status(ts=ts, state="degraded", reason="an internal error; see the log"))
 
 
+def _write(file: CalibrationFile, learned: Learned) -> None:
+    """Advice matters more than the file, so a failure is only logged."""
+    try:
+        file.save(learned)
+    except OSError as error:
+        log.error("calibration_not_saved", file=str(file.path), cause=error.strerror)
+
+
 def run_daemon(settings: Settings) -> None:
     """Until SIGTERM or SIGINT."""
     yard = load_yard(settings.yard)
@@ -166,6 +197,7 @@ def run_daemon(settings: Settings) -> None:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"state_dir: cannot make {folder}: {error.strerror}") from None
+    daemon = Daemon(settings, yard)
     listener = listen(*parse_host_port(settings.http))
     configure_logs(settings.log_level)
     sys.setswitchinterval(_THREAD_SWITCH_S)
@@ -173,7 +205,7 @@ def run_daemon(settings: Settings) -> None:
     log.info("starting", yard=yard.id, http=f"{host}:{port}", clock=settings.clock, pid=os.getpid())
 
     async def until_signalled() -> None:
-        task = asyncio.create_task(Daemon(settings, yard).run(listener))
+        task = asyncio.create_task(daemon.run(listener))
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, task.cancel)
         with contextlib.suppress(asyncio.CancelledError):

@@ -11,16 +11,22 @@ from fastapi.responses import JSONResponse
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 
 from humpctl.errors import InputError
+from humpctl.messages.outputs import Calibration
 
 _GRACE_S = 1
 
 
-def make_app(yard_id: str, registry: CollectorRegistry, not_ready_reason: Callable[[], str | None]) -> FastAPI:
+def make_app(
+    yard_id: str,
+    registry: CollectorRegistry,
+    not_ready_reason: Callable[[], str | None],
+    learned: Callable[[], Calibration],
+) -> FastAPI:
     app = FastAPI(openapi_url=None)
 
     @app.get("/")
     async def index() -> dict[str, object]:
-        return {"service": "humpctl", "yard": yard_id, "routes": ["/healthz", "/readyz", "/metrics"]}
+        return {"service": "humpctl", "yard": yard_id, "routes": ["/healthz", "/readyz", "/metrics", "/calibration"]}
 
     @app.get("/healthz")
     async def health() -> dict[str, str]:
@@ -35,6 +41,10 @@ def make_app(yard_id: str, registry: CollectorRegistry, not_ready_reason: Callab
     @app.get("/metrics")
     async def metrics() -> Response:
         return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
+
+    @app.get("/calibration")
+    async def calibration() -> Calibration:
+        return learned()
 
     return app
 

@@ -27,6 +27,7 @@ from humpctl.studies.processes import LOOPBACK, broker_process, find_mosquitto, 
 from humpctl.studies.rig import run_rig
 from humpctl.yard.layout import Yard
 from humpctl.yard.wagons import Cut, Wagon
+from humpsim.scenario import Site
 from humpsim.simulator import Simulator
 from humpsim.traffic import jobs
 
@@ -134,5 +135,5 @@ def _decisions_s(yard: Yard, trains: int) -> list[float]:
             times_s.append(time.perf_counter() - began_s)
         return outputs
 
-    hump_all(yard, jobs(yard, trains, _SEED), handle=timed)
+    hump_all(yard, jobs(yard, trains, _SEED), Site(follows_speed_advice=True), timed)
     return times_s

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 
 from humpctl.advisor.core import Advisor, Event, Output
+from humpctl.advisor.model import Model
 from humpctl.advisor.planning import TableOrder, TablesReady, build_tables
 from humpctl.messages.base import Message
 from humpctl.yard.layout import Yard
@@ -51,7 +52,7 @@ def hump(simulator: Simulator, handle: Handler, build: Builder = build_tables) -
 def hump_all(
     yard: Yard, jobs: Iterable[Job], site: Site | None = None, handle: Handler | None = None
 ) -> list[CutResult]:
-    handle = handle or Advisor(yard).handle
+    handle = handle or Advisor(yard, Model(advise_humping_speed=site is not None and site.follows_speed_advice)).handle
     results, unix_s = [], START_UNIX_S
     for job in jobs:
         simulator = Simulator(yard, job, unix_s, site)

@@ -134,4 +134,4 @@ class Yard:
 
     @cached_property
     def most_bends(self) -> int:
-        return max(len(route.bends) for route in self.routes.values())
+        return max(1, *(len(route.bends) for route in self.routes.values()))

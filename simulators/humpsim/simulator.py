@@ -87,6 +87,9 @@ class Simulator:
             return False
         return self._world.all_still() or self._world.now_s > self._finished_s + _LONGEST_RUN_OUT_S
 
+    def rolls(self, cut: int) -> bool:
+        return self._world.speed_mps(cut) > 0
+
     def announce(self) -> list[Input]:
         """The weather, the tracks and the list."""
         job, ts = self.job, timestamp(self.unix_s)

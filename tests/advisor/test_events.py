@@ -9,10 +9,10 @@ from humpctl.advisor.separation import meetings
 from humpctl.errors import InputError
 from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import Humping, RetarderPower, SectionState, TrackState, TrainList, Weather
-from humpctl.messages.outputs import Advice, Alarm, HumpingSpeed, Plan
+from humpctl.messages.outputs import Advice, Alarm, Calibration, HumpingSpeed, Plan
 from humpctl.studies.closed_loop import START_UNIX_S, deliver
 from humpsim.simulator import Simulator
-from tests.helpers import empty, job_of, loaded, run_train
+from tests.helpers import FIXED_SPEED, empty, job_of, loaded, run_train
 
 TS = timestamp(START_UNIX_S)
 
@@ -22,7 +22,7 @@ def only(outputs, kind):
 
 
 def listed(yard, *cuts, **options):
-    advisor = Advisor(yard)
+    advisor = Advisor(yard, FIXED_SPEED)
     return advisor, deliver(advisor.handle, Simulator(yard, job_of(yard, *cuts, **options), START_UNIX_S).announce())
 
 
@@ -35,7 +35,8 @@ def listed(yard, *cuts, **options):
         (TrackState(ts=TS, track="20", free_length_m=200), [2]),
         (RetarderPower(ts=TS, position="r2-1", power_fraction=0.7), [1]),
         (RetarderPower(ts=TS, position="r2-4", power_fraction=0.7), []),
-        (Humping(ts=TS, train_id="T", state="pushing", speed_mps=2.1), [1, 2]),
+        (Humping(ts=TS, train_id="T", state="pushing", speed_mps=2.1), []),
+        (Humping(ts=TS, train_id="T", state="pushing", speed_mps=0.8), [1, 2]),
         (TrainList(ts=TS, train_id="T", cuts=(loaded("1"), loaded("21"))), [2]),
     ],
 )
@@ -46,7 +47,7 @@ def test_tables_are_rebuilt_only_where_a_change_matters(yard, event, rebuilt):
 
 
 def test_a_list_corrected_while_tables_are_built_gets_a_plan_of_its_own(yard):
-    advisor = Advisor(yard)
+    advisor = Advisor(yard, FIXED_SPEED)
     (order,) = only(advisor.handle(TrainList(ts=TS, train_id="T", cuts=(loaded("1"),))), TableOrder)
     assert not only(advisor.handle(TrainList(ts=TS, train_id="T", cuts=(loaded("5"), empty("9")))), TableOrder)
     (plan,) = only(deliver(advisor.handle, [build_tables(order)]), Plan)
@@ -82,7 +83,7 @@ def test_cuts_that_are_not_neighbours_meet_once_those_between_have_turned_off(ya
     ],
 )
 def test_an_event_that_does_not_fit_the_yard_changes_nothing(yard, event):
-    job, advisor = job_of(yard, loaded("1"), empty("2")), Advisor(yard)
+    job, advisor = job_of(yard, loaded("1"), empty("2")), Advisor(yard, FIXED_SPEED)
 
     def meddle(passed):
         with pytest.raises(InputError, match="yard reference has no"):
@@ -93,7 +94,7 @@ def test_an_event_that_does_not_fit_the_yard_changes_nothing(yard, event):
 
 
 def test_humping_may_be_reported_before_the_list(yard):
-    advisor = Advisor(yard)
+    advisor = Advisor(yard, FIXED_SPEED)
     pushing = Humping(ts=TS, train_id="T", state="pushing", speed_mps=2.0)
     messages = deliver(advisor.handle, [pushing, TrainList(ts=TS, train_id="T", cuts=(loaded("1"),))])
     assert only(messages, Plan)[0].humping_speed_mps == 2.0
@@ -106,7 +107,7 @@ def test_the_train_that_is_pushed_is_advised_and_not_the_first_listed(yard):
 
 
 def test_a_train_id_can_come_round_again(yard):
-    advisor = Advisor(yard)
+    advisor = Advisor(yard, FIXED_SPEED)
     runs = [run_train(yard, job_of(yard, loaded(track)), advisor=advisor) for track in ("1", "20")]
     assert [advice.position for advice in runs[1].advices(1)] == ["r1", "r2-3", "r3-20"]
 
@@ -116,7 +117,7 @@ def test_a_closed_track_stops_the_hump_until_it_opens(yard):
     closing = advisor.handle(TrackState(ts=TS, track="20", free_length_m=400, closed=True))
     assert [(alarm.kind, alarm.cut, alarm.active) for alarm in only(closing, Alarm)] == [("closed_track", 2, True)]
     assert only(closing, HumpingSpeed)[0].speed_mps == 0
-    assert {type(message) for message in advisor.standing_messages()} == {Plan, HumpingSpeed, Alarm}
+    assert {type(message) for message in advisor.standing_messages()} == {Plan, HumpingSpeed, Alarm, Calibration}
     opening = advisor.handle(TrackState(ts=TS, track="20", free_length_m=400, closed=False))
     assert not only(opening, Alarm)[0].active
     assert only(opening, HumpingSpeed)[0].speed_mps > 0

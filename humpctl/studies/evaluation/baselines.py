@@ -23,23 +23,20 @@ def run_static(yard: Yard, simulator: Simulator, plan: list[FixedCut]) -> None:
 
 
 def run_table(yard: Yard, simulator: Simulator, lookup: Lookup) -> None:
-    """The free length is the last report's, less the cuts sent to the track since."""
+    """The free length is the last report's, less the cuts ahead that still roll to the track."""
     free_m: dict[str, float] = {}
-    counted: set[int] = set()
 
     def note(report: TrackState) -> None:
         free_m[report.track] = report.free_length_m
 
     def speed_mps(cut: int, index: int) -> float:
-        result, listed = simulator.results[cut], simulator.listed_cuts[cut]
-        route = yard.routes[result.track]
+        listed, track = simulator.listed_cuts, simulator.results[cut].track
+        route = yard.routes[track]
+        ahead = [other for other in range(cut) if simulator.results[other].track == track and simulator.rolls(other)]
+        room_m = free_m.get(track, route.track_length_m) - sum(listed[other].length_m for other in ahead)
         if index < len(route.positions) - 1:
-            return lookup.speed_mps(listed, index, free_m[result.track])
-        speed_mps = lookup.park_speed_mps(listed, free_m[result.track])
-        if len(result.passages) > index and cut not in counted:
-            counted.add(cut)
-            free_m[result.track] -= listed.length_m
-        return speed_mps
+            return lookup.speed_mps(listed[cut], index, room_m)
+        return lookup.park_speed_mps(listed[cut], room_m)
 
     _drive(yard, simulator, speed_mps, note)
 

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 from pydantic import BaseModel
+from scipy.optimize import minimize
 
 from humpctl.errors import InputError
 from humpctl.studies.evaluation.figures import Figures, Ratio, figures_of, risk_ratio
@@ -21,8 +22,8 @@ from humpctl.yard.layout import Yard
 from humpctl.yard.loading import load_yard
 from humpsim.scenario import SITES
 
-_TUNING_TRAINS = 8
-_OTHER_OVERSPEED_SHARE = 0.03
+_TUNING_TRAINS = 12
+_OTHER_OVERSPEED_SHARES = (0.025, 0.045)
 _POLL_S = 0.2
 
 
@@ -81,7 +82,7 @@ def compare(request: Request, progress: Callable[[int], None], workers: int | No
     scenario, arms = request.scenario, request.arms
     tables = [arm for arm in arms if arm.policy == "table"]
     paired = [arm for arm in tables if replace(arm, policy="humpctl") in arms and scenario.name == "traffic"]
-    all_arms = (*arms, *(replace(arm, overspeed_share=_OTHER_OVERSPEED_SHARE) for arm in paired))
+    all_arms = (*arms, *(replace(arm, overspeed_share=share) for arm in paired for share in _OTHER_OVERSPEED_SHARES))
     speeds_mps = sorted({arm.speed_mps for arm in tables if arm.speed_mps})
     firsts = range(0, request.trains, scenario.shift_trains)
     workers = workers or len(
@@ -144,10 +145,13 @@ def _conclude(request: Request, tallies: dict[Arm, list[Tally]]) -> Comparison:
         ours = replace(arm, policy="humpctl")
         if arm != ours and ours in arms:
             ratios[names[arm]] = risk_ratio(tallies[arm], tallies[ours])
-        if (gentler := replace(arm, overspeed_share=_OTHER_OVERSPEED_SHARE)) in figures:
-            points = [(figures[one].coupling_over_5_kmh, figures[one].window_m) for one in (arm, gentler)]
-            if window_m := _on_line(figures[ours].coupling_over_5_kmh, points):
-                windows_m[names[ours]] = round(window_m, 1)
+        tunings = [one for other, one in figures.items() if replace(other, overspeed_share=None) == arm]
+        if len(tunings) > 1:
+            # Aiming lower still only clogs the tracks, so a tuning that is worse both ways is left out.
+            points = [(one.coupling_over_5_kmh, one.window_m) for one in tunings]
+            best = sorted(p for p in points if not any(q[0] < p[0] and q[1] < p[1] for q in points))
+            shares, lengths_m = zip(*best, strict=True)
+            windows_m[names[ours]] = round(float(np.interp(figures[ours].coupling_over_5_kmh, shares, lengths_m)), 1)
     return Comparison(
         yard=yard.id,
         scenario=scenario.name,
@@ -157,7 +161,7 @@ def _conclude(request: Request, tallies: dict[Arm, list[Tally]]) -> Comparison:
         policies={names[arm]: figures[arm] for arm in arms},
         times_humpctls_risk=ratios,
         table_window_at_equal_overspeed_m=windows_m,
-        static_wagons_per_hour_at_equal_risk=_static_at_equal_risk([figures[arm] for arm in arms]),
+        static_wagons_per_hour_at_equal_risk=_static_at_equal_risk(tallies, figures),
     )
 
 
@@ -168,20 +172,15 @@ def _name(arm: Arm, arms: Sequence[Arm]) -> str:
     return arm.policy + speed + (f"/{arm.site}" if arm.site != same[0].site else "")
 
 
-def _on_line(share: float, points: list[tuple[float, float]]) -> float | None:
-    """Through the two points nearest to a share, on a logarithmic scale of shares."""
-    points = [point for point in points if point[0] > 0]
-    if share <= 0 or len({point[0] for point in points}) < 2:
+def _static_at_equal_risk(tallies: dict[Arm, list[Tally]], figures: dict[Arm, Figures]) -> float | None:
+    """Misroutes are too rare to compare run by run, so static's are fitted as exponential in its rate."""
+    ours = next((arm for arm in tallies if arm.policy == "humpctl" and arm.speed_mps is None), None)
+    statics = [arm for arm in tallies if arm.policy == "static" and ours and arm.site == ours.site]
+    counts = np.array([sum(tally.summary.misrouted_wagons for tally in tallies[arm]) for arm in statics])
+    if ours is None or np.count_nonzero(counts) < 2:
         return None
-    below, above = sorted(p for p in points if p[0] <= share), sorted(p for p in points if p[0] > share)
-    (x0, y0), (x1, y1) = [below[-1], above[0]] if below and above else (below[-2:] or above[:2])
-    return None if x0 == x1 else float(y0 + (y1 - y0) * np.log(share / x0) / np.log(x1 / x0))
-
-
-def _static_at_equal_risk(figures: list[Figures]) -> float | None:
-    ours = next((one for one in figures if one.policy == "humpctl" and one.speed_mps is None), None)
-    if ours is None:
-        return None
-    points = [(one.risk, one.wagons_per_hour) for one in figures if one.policy == "static" and one.site == ours.site]
-    rate = _on_line(ours.risk, points)
-    return rate and round(rate, 1)
+    rates = np.array([figures[arm].wagons_per_hour for arm in statics])
+    scaled = rates / rates.mean() - 1
+    fit = minimize(lambda p: (np.exp(p[0] + p[1] * scaled) - counts * (p[0] + p[1] * scaled)).sum(), [0.0, 1.0]).x
+    own = max(sum(tally.summary.misrouted_wagons for tally in tallies[ours]), 1)  # none seen counts as one
+    return round(float(rates.mean() * (1 + (np.log(own) - fit[0]) / fit[1])), 1) if fit[1] > 0 else None
