@@ -1,5 +1,6 @@
 """What the advisor knows of each listed train and cut."""
 
+import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,9 @@ from humpctl.yard.wagons import Cut
 
 if TYPE_CHECKING:
     from humpctl.advisor.choice import Partner
+
+_MODEL_SIGMA_S = 0.1
+_MODEL_SIGMA_SHARE = 0.06  # of the time since the last edge
 
 
 @dataclass(frozen=True)
@@ -135,10 +139,13 @@ class RollingCut:
         return self.started and self.estimate.course.edges[self.next_edge - 1].node >= node
 
     def expected_s(self, edge: int) -> tuple[float, float]:
-        """The edge's Unix time and its σ."""
-        node = self.estimate.course.edges[edge].node
-        times_s = self.estimate.forecast(self.listed.mode, node)
-        return self.estimate.origin_s + float(times_s[0, node]), float(times_s[1, node])
+        """The edge's Unix time and its σ, with room for what the model leaves out."""
+        estimate, node = self.estimate, self.estimate.course.edges[edge].node
+        times_s = estimate.forecast(self.listed.mode, node)
+        mean_s = float(times_s[0, node])
+        ahead_s = max(mean_s - float(times_s[0, estimate.series.start]), 0.0)
+        doubt_s = _MODEL_SIGMA_S + _MODEL_SIGMA_SHARE * ahead_s
+        return estimate.origin_s + mean_s, math.hypot(times_s[1, node], doubt_s)
 
     def section_times_s(self, mode: Mode | None = None) -> Floats:
         """Mean (in Unix time) and σ; entering and leaving; at each section."""

@@ -18,12 +18,13 @@ from humpctl.yard.layout import Route, Yard
 _SKIPPED_EDGE = 0.7
 _OVERTAKING = 4.0
 _MISROUTE = 2.5
-_UNTIMED = 1.5  # for a cut not yet seen: the train may be early or late
+_UNTIMED = 1.5  # for a train's first cut
+_OFF_SCHEDULE = 4.0
 _UNEXPLAINED = 12.0
 _MOST_SKIPPED = 8
 _MOST_SKIPPED_AT_START = 3
 _MODEL_SIGMA_S = 0.15
-_HIDDEN_AFTER_SIGMAS, _HIDDEN_AFTER_S = 2.0, 0.15
+_HIDDEN_AFTER_SIGMAS = 2.0
 _OVERDUE_SIGMAS, _OVERDUE_S = 5.0, 8.0
 
 
@@ -84,7 +85,7 @@ class Tracker:
             section = cut.listed.route.sections[edges[edge].section].id
             if section in self._occupied and edges[edge].section >= cut.entered_sections:
                 mean_s, sigma_s = cut.expected_s(edge)
-                if now_s > mean_s + _HIDDEN_AFTER_SIGMAS * sigma_s + _HIDDEN_AFTER_S:
+                if now_s > mean_s + _HIDDEN_AFTER_SIGMAS * sigma_s:
                     cut.next_edge, cut.troubled = edge + 1, True
                     yield Match(cut, edge, self._follow_through_switch(cut, edges[edge].section))
 
@@ -104,7 +105,14 @@ class Tracker:
             if edges[edge].section != index or edges[edge].occupied != occupied or edge in cut.seen_edges:
                 continue
             cost = _SKIPPED_EDGE * (edge - cut.next_edge if edge >= cut.next_edge else 1)
-            yield edge, cost + (_timing_cost(unix_s, *cut.expected_s(edge)) if cut.seen_edges else _UNTIMED)
+            if cut.seen_edges:
+                yield edge, cost + _timing_cost(unix_s, *cut.expected_s(edge))
+            elif not cut.listed.train.schedule.anchored:
+                yield edge, cost + _UNTIMED
+            else:
+                # The train may be early or late, but only a cut's very first edge is believed at any time.
+                timing = _timing_cost(unix_s, *cut.expected_s(edge))
+                yield edge, cost + (min(timing, _OFF_SCHEDULE) if edge == 0 else timing)
 
     def _stray_cost(self, cut: RollingCut, section: str, occupied: bool, unix_s: float) -> float:
         route, course = cut.listed.route, cut.estimate.course
@@ -166,7 +174,9 @@ class Tracker:
     def _record(self, match: Match, section: str) -> None:
         cut = match.cut
         cut.seen_edges.add(match.edge)
-        cut.next_edge = max(cut.next_edge, match.edge + 1)
+        cut.next_edge = max(cut.seen_edges) + 1  # back, too, if it was only thought to be further on
+        while cut.advised and not cut.passed(cut.estimate.course.entry_node(cut.advised - 1)):
+            cut.advised -= 1
         self._last_route[section] = cut.listed.route
         for ahead in self.cuts[: self.cuts.index(cut)]:
             # The section has been clear behind the cuts ahead, whether or not that was seen as theirs.
