@@ -9,15 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from humpctl.advisor.cuts import ListedCut, RollingCut
-from humpctl.advisor.joint import Chooser, descend, tie
+from humpctl.advisor.joint import Chooser, descend, tie, trade
 from humpctl.advisor.separation import Costs
 from humpctl.advisor.situation import Neighbour, Situation
+from humpctl.modes.bounds import UNBRAKED
 from humpctl.modes.domain import Slice
 from humpctl.modes.options import CutModes, Options
+from humpctl.modes.tables import BEYOND_MPS
 from humpctl.physics.arrays import Floats
 
 _SAME_FIRST_MPS = 0.15
 _OUT_OF_LIMITS_PER_MPS = 1e3
+_NEAR_MPS, _NEAR_LIMIT_PER_MPS = 0.4, 0.01  # at the limit, the park position has no power in hand
 _PRESSING = 3e-4
 _MOST_PARTNERS = 2
 # A person has to follow the advice, so it moves from what was announced only for a real gain.
@@ -32,7 +35,7 @@ class Pick:
     reason: str
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Partner:
     options: Options
     position: int
@@ -46,7 +49,11 @@ def pick(situation: Situation, cut: RollingCut, modes: CutModes, live: Slice, no
     """When it is `urgent`, only the partners found on the approach take part."""
     options, times_s, _ = options_now(cut, modes)
     speeds_mps = options.points_mps[:, cut.advised]
-    own = _own_costs(cut, options, modes)
+    # Limits found on the live replicas know this cut's couplings better than its tables do.
+    sure = live is cut.live and cut.advised == len(cut.listed.mode) - 2
+    own = _own_costs(cut, options, None if sure else modes.allowed_share)
+    if sure and live.fastest.limit != UNBRAKED:
+        own.total[:] += _NEAR_LIMIT_PER_MPS * np.clip(speeds_mps - live.fastest.speed_mps + _NEAR_MPS, 0, _NEAR_MPS)
     alone = int(own.total.argmin())
     # Where the position cannot reach a set speed, every speed beyond it does the same.
     too_slow_mps = np.maximum(live.slowest.speed_mps - np.maximum(speeds_mps, live.reach.full_mps), 0)
@@ -65,7 +72,7 @@ def pick(situation: Situation, cut: RollingCut, modes: CutModes, live: Slice, no
     if partners:
         add_neighbours(own, times_s, [neighbour for neighbour in neighbours if neighbour.other not in partners])
         own.total[:] += out_of_limits
-        row, costs = _together(Chooser(times_s, own, row), partners, neighbours)
+        row, costs = _together(Chooser(times_s, own, row), partners, neighbours, urgent)
         costs.total[:] -= out_of_limits
 
     wanted, reason = int(costs.total.argmin()), "clear of its neighbours"
@@ -89,7 +96,7 @@ def options_now(cut: RollingCut, modes: CutModes) -> tuple[Options, Floats, int]
         if course.exit_node(0) <= entry:  # else the first position is still at work, towards its set speed
             first_mps = modes.first_speed_like(cut.estimate.mean_speed_mps(entry, listed.mode))
         if cut.options is None or abs(cut.options.points_mps[0, 0] - first_mps) > _SAME_FIRST_MPS:
-            cut.options = modes.options_after(first_mps)
+            cut.options = modes.options_after(first_mps, BEYOND_MPS)
         options = cut.options
 
     # The tables know how times differ between modes; the forecast knows this cut. Tie them at one option.
@@ -114,8 +121,8 @@ def add_neighbours(costs: Costs, times_s: Floats, neighbours: list[Neighbour], w
     return added
 
 
-def _own_costs(cut: RollingCut | None, options: Options, modes: CutModes) -> Costs:
-    costs = Costs.own(options, modes.allowed_share)
+def _own_costs(cut: RollingCut | None, options: Options, allowed_share: float | None) -> Costs:
+    costs = Costs.own(options, allowed_share)
     if cut is not None and cut.announced is not None and cut.announced.position == cut.advised:
         costs.total[:] += _CHANGE_PER_MPS * np.abs(options.points_mps[:, cut.advised] - cut.announced.speed_mps)
     return costs
@@ -130,19 +137,24 @@ def _partner(situation: Situation, listed: ListedCut, leader: ListedCut, now_s: 
         times_s = np.array([readings.time_s + listed.train.table_origin_s(listed, now_s), readings.time_sigma_s])
     else:
         options, times_s, row = options_now(rolling, modes)
-    costs = _own_costs(rolling, options, modes)
+    costs = _own_costs(rolling, options, modes.allowed_share)
     add_neighbours(costs, times_s, [n for n in situation.neighbours(listed, now_s) if n.other is not leader])
     return Partner(options, position, times_s, costs, row)
 
 
-def _together(own: Chooser, partners: dict[ListedCut, Partner], neighbours: list[Neighbour]) -> tuple[int, Costs]:
+def _together(
+    own: Chooser, partners: dict[ListedCut, Partner], neighbours: list[Neighbour], urgent: bool
+) -> tuple[int, Costs]:
     choosers = {other: Chooser(partner.times_s, partner.alone, partner.row) for other, partner in partners.items()}
     for neighbour in neighbours:
         if neighbour.other in choosers:
             tie(own, choosers[neighbour.other], neighbour.meeting, neighbour.from_section)
     descend([*choosers.values(), own])
+    for chooser in choosers.values() if not urgent else ():
+        trade(own, chooser)
+        trade(chooser, own)
     for other, partner in partners.items():
-        row = choosers[other].row
+        row = partner.row = choosers[other].row
         planned_mps = partner.options.points_mps[row, partner.position :].tolist()
         other.mode = (*other.mode[: partner.position], *planned_mps, other.mode[-1])
         if other.modes is not None and partner.options is other.modes.options:

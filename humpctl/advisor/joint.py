@@ -1,12 +1,17 @@
 """Chooses for several cuts at once, by coordinate descent: each in turn takes its best option, given the others'."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from humpctl.advisor.separation import Costs, Meeting
 from humpctl.physics.arrays import Floats
 
 _MOST_SWEEPS = 30
+_WORTH_TRADING = 1e-3
+_TRADES_TRIED = 6
 
 
 @dataclass(eq=False)
@@ -64,3 +69,27 @@ def descend(choosers: Sequence[Chooser], pause: Callable[[], None] | None = None
                 unsettled.update(other.other for other in chooser.ties)
         if not unsettled:
             return
+
+
+def trade(chooser: Chooser, other: Chooser) -> bool:
+    """Lets `other` take over some of what `chooser` gives up for it, if both together gain. Returns whether.
+
+    Descent alone leaves the whole burden on whichever moved first.
+    """
+    rest = replace(chooser, ties=[link for link in chooser.ties if link.other is not other]).costs().total
+    if rest[chooser.row] - rest.min() < _WORTH_TRADING:
+        return False
+    mutual = chooser.costs().total - rest
+    cheaper = np.flatnonzero(rest < rest[chooser.row])
+    cheaper = cheaper[rest[cheaper].argsort()]
+    # Only an option that presses the other less than all cheaper ones do can be the best.
+    front = cheaper[mutual[cheaper] <= np.minimum.accumulate(mutual[cheaper])]
+    before = best = (chooser.row, other.row)
+    best_cost = rest[chooser.row] + other.costs().total[other.row]
+    for row in front[:: -math.ceil(len(front) / _TRADES_TRIED)].tolist():
+        chooser.row = row
+        total = other.costs().total
+        if rest[row] + total.min() < best_cost:
+            best_cost, best = rest[row] + total.min(), (row, int(total.argmin()))
+    chooser.row, other.row = best
+    return best != before

@@ -20,7 +20,7 @@ from humpctl.physics.arrays import Floats, Singles
 from humpctl.physics.replicas import Replicas
 from humpctl.yard.layout import Position, Route, Yard
 
-_POWER_SIGMA = 0.06  # assumed: how a position's power differs from cut to cut
+_POWER_SIGMA = 0.05  # assumed: how a position's power differs from cut to cut
 _UNEVEN_MPS = 0.06  # gained over 10 m of braking: no retarder works quite evenly
 _TELLING_SHARE = 0.85
 _TABLE_STEP = 0.3

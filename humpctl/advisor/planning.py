@@ -6,11 +6,12 @@ the result back as an event. Nothing here touches the advisor's state.
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from humpctl.advisor.cuts import Basis
-from humpctl.advisor.joint import Chooser, descend, tie
+from humpctl.advisor.joint import Chooser, descend, tie, trade
 from humpctl.advisor.model import Model
 from humpctl.advisor.pace import releases
 from humpctl.advisor.separation import LEAVE, Costs, meetings
@@ -113,6 +114,9 @@ class _Planner:
             if not self._choose_caps():
                 break
             self._choose_modes()
+        pairs = list(pairwise(self._choosers))
+        if sum(trade(one, other) + trade(other, one) for one, other in pairs):
+            descend(self._choosers, self._pause)
         return tuple(self._cut_plan(index) for index in range(len(self._choosers)))
 
     def _choose_modes(self) -> None:

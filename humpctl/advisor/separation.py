@@ -23,7 +23,7 @@ MEAN, SIGMA = 0, 1
 # Weights, in misrouted wagons. They are assumed, and only steer the choice inside a domain.
 _CROWDED_SECTION = 0.1
 _CROWDED_RETARDER = 0.2
-_OVERSPEED, _SEVERE_COUPLING, _STALL = 0.3, 3.0, 3.0
+_OVERSPEED, _SEVERE_COUPLING, _STALL = 0.1, 1.0, 3.0
 _WINDOW_PER_M = 1e-4
 _OFF_PREFERRED_PER_MPS2 = 5e-4
 _HOPELESS_PER_S = 0.02  # where no option separates the cuts, it still pays to come close
@@ -75,17 +75,18 @@ class Costs:
     """The probability that this cut is."""
 
     @classmethod
-    def own(cls, options: Options, allowed_share: float) -> "Costs":
-        """What the options cost with no other cut about."""
+    def own(cls, options: Options, allowed_share: float | None) -> "Costs":
+        """What the options cost with no other cut about. With no `allowed_share`, couplings are left out."""
         risk = options.readings.risk
         total = (
-            _OVERSPEED * np.maximum(risk("coupling_overspeed") - allowed_share, 0)
-            + _OVERSPEED * risk("entry_overspeed")
-            + _SEVERE_COUPLING * risk("coupling_severe")
+            _OVERSPEED * risk("entry_overspeed")
             + _STALL * risk("stall")
             + _WINDOW_PER_M * risk("window_m")
             + _OFF_PREFERRED_PER_MPS2 * options.off_preferred_mps**2
         )
+        if allowed_share is not None:
+            total += _OVERSPEED * np.maximum(risk("coupling_overspeed") - allowed_share, 0)
+            total += _SEVERE_COUPLING * risk("coupling_severe")
         return cls(total, np.zeros_like(total), np.zeros_like(total))
 
     @classmethod

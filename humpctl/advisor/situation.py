@@ -95,8 +95,10 @@ class Situation:
                 free_m, next_in = _behind_m(other, free_m), False
         is_park = cut.advised == len(listed.route.positions) - 1
         ahead = track.rolling_ahead(cut) if is_park and next_in else None
-        estimate = cut.estimate
-        return Trial(estimate.course, estimate.series, self.model.limits, self._capped_m(listed, free_m), ahead)
+        estimate, limits = cut.estimate, self.model.limits
+        return Trial(
+            estimate.course, estimate.series, limits, self._capped_m(listed, free_m), ahead, limits.allowed // 2
+        )
 
     def rolling(self, listed: ListedCut) -> RollingCut | None:
         return next((cut for cut in self.tracker.cuts if cut.listed is listed), None)

@@ -12,7 +12,7 @@ from humpctl.physics.series import Forces, Mode, Series
 
 _FIRST_STEPS = 15
 _LAST_STEPS = 13
-_FINE_STEPS = 33
+_FINE_STEPS = 41
 _SPEED_STEP_MPS = 0.4
 # With no neighbour to fear, leave room to go either way, and arrive with speed in hand for a poor roller.
 PREFERRED_SHARE = 0.7
@@ -78,18 +78,18 @@ class CutModes:
     def mode(self, options: Options, row: int) -> Mode:
         return (*options.points_mps[row].tolist(), self.table.aim_mps)
 
-    def options_after(self, first_mps: float) -> Options:
+    def options_after(self, first_mps: float, beyond_mps: float = 0.0) -> Options:
         """For the second of three positions, with the first one's speed settled."""
-        return self._spread(np.array([first_mps]), _FINE_STEPS)
+        return self._spread(np.array([first_mps]), _FINE_STEPS, beyond_mps)
 
     def first_speed_like(self, entry_mps: float) -> float:
         """The first set speed that on average brings the cut to the second position this fast."""
         assert self._entry_curve is not None
         return float(np.interp(entry_mps, *self._entry_curve))
 
-    def _spread(self, firsts_mps: Floats, steps: int) -> Options:
+    def _spread(self, firsts_mps: Floats, steps: int, beyond_mps: float = 0.0) -> Options:
         low_mps, _, high_mps = self.domain.band.at(firsts_mps)
-        lasts_mps = np.linspace(low_mps, high_mps, steps, axis=1)
+        lasts_mps = np.linspace(low_mps, high_mps + beyond_mps, steps, axis=1)
         points_mps = np.stack([np.repeat(firsts_mps, steps), lasts_mps.ravel()], axis=1)
         preferred_mps = np.stack(
             [np.full(len(points_mps), self._preferred_first_mps), self._preferred_last_mps(points_mps[:, 0])],

@@ -20,6 +20,8 @@ from humpctl.physics.kernel import RELEASED_MPS
 from humpctl.physics.readings import survey
 from humpctl.physics.series import Mode
 
+BEYOND_MPS = 0.3
+"""How far tables reach above the domain: a cut that turns out to roll poorly may be let go faster."""
 _COARSE_SPACING_MPS = 0.7
 _FEWEST_POINTS = 6  # what a quintic needs
 _REFINEMENTS = 4
@@ -150,7 +152,7 @@ def unpack(rows: Floats, sections: int, positions: int) -> Readings:
 
 
 def _coarse_axes(domain: Domain, dimensions: int) -> list[Floats]:
-    ranges = [domain.band_mps(()), (domain.band.low_mps.min(), domain.band.high_mps.max())]
+    ranges = [domain.band_mps(()), (domain.band.low_mps.min(), domain.band.high_mps.max() + BEYOND_MPS)]
     axes = []
     for low_mps, high_mps in ranges[2 - dimensions :]:
         width_mps = max(high_mps - low_mps, _NARROWEST_AXIS_MPS)

@@ -47,8 +47,13 @@ class Trial:
         limits: Limits,
         free_length_m: Floats | float,
         ahead: RollingAhead | None = None,
+        unbraked_allowed: int = 0,
     ) -> None:
-        """`free_length_m` may differ by replica, where it is not known for sure."""
+        """`free_length_m` may differ by replica, where it is not known for sure.
+
+        `unbraked_allowed` replicas may be beyond the park position's power where it cannot keep the limits anyway.
+        """
+        self._unbraked_allowed = unbraked_allowed
         self.course = course
         self.series = series
         self.limits = limits
@@ -82,9 +87,9 @@ class Trial:
         return ranked(self._coupling_v2(mode), 0) - self.limits.severe_coupling_mps**2
 
     def park_power_excess(self, mode: Mode) -> float:
-        """Positive if the park position lacks the power to bring some replica to its set speed."""
+        """Positive if the park position lacks the power to bring the replicas to its set speed."""
         spare_v2 = self.exit_speeds_mps(mode, len(mode) - 1) ** 2 - (mode[-1] + self.exit_errors_mps[-1]) ** 2
-        return float(spare_v2.max()) - _SPARE_V2
+        return ranked(spare_v2.astype(np.float64), self._unbraked_allowed) - _SPARE_V2
 
     def stall_excess(self, mode: Mode) -> float:
         series = self.series.roll(mode, self._safe_node)

@@ -1,6 +1,7 @@
 """Speed figures, each measured beside its baseline in the same run."""
 
 import asyncio
+import gc
 import platform
 import statistics
 import time
@@ -57,6 +58,8 @@ class Bench(BaseModel):
 def run_bench(yard_source: str, yard: Yard, trains: int, progress: Callable[[str], None]) -> Bench:
     progress("warming the kernels")
     warm_up(yard, Model())
+    gc.collect()
+    gc.freeze()  # as the daemon does
     progress("one series, compiled and in NumPy")
     series_s, numpy_s = _series_s(yard)
     progress("tables and plan")

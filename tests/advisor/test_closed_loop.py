@@ -74,8 +74,8 @@ def test_the_same_events_give_the_same_advice(yard):
 
 
 def test_a_cut_is_held_back_when_the_one_ahead_turns_out_slow(yard):
-    job = job_of(yard, loaded("1"), loaded("2"), speed_mps=2.2)
-    fast, slow = (run_train(yard, job, [truth(errors=(0, error, 0)), truth()]) for error in (2, -2))
+    job = job_of(yard, loaded("1"), loaded("2"), loaded("1"), speed_mps=2.2)
+    fast, slow = (run_train(yard, job, [truth(errors=(0, error, 0)), truth(), truth()]) for error in (2, -3))
     assert slow.advices(2)[1].exit_speed_mps < fast.advices(2)[1].exit_speed_mps - 0.3
     assert "behind cut 1" in slow.advices(2)[1].reason
     assert not slow.results[1].misrouted
@@ -99,9 +99,9 @@ def test_the_park_speed_allows_for_a_cut_that_stops_short(yard, reports_fill):
 
 
 def test_a_misrouted_cut_is_aimed_at_the_track_that_it_takes(yard):
-    job = job_of(yard, loaded("1"), loaded("2"), loaded("20"), speed_mps=2.0)
+    job = job_of(yard, loaded("1"), loaded("2"), loaded("20"), speed_mps=2.2)
     job.free_lengths_m.update({"1": 200.0, "2": 800.0})
-    run = run_train(yard, job, [truth(), truth(errors=(0, 7, 0)), truth()])
+    run = run_train(yard, job, [truth(), truth(errors=(0, 9, 0)), truth()])
     park = run.advices(2)[2]
     assert run.results[1].track == "1"
     assert (park.position, park.track, park.quality) == ("r3-1", "1", "degraded")
@@ -157,6 +157,13 @@ def test_track_circuits_and_the_list_are_enough_for_careful_advice(yard):
     assert [advice.quality for advice in run.advices()] == ["degraded"] * 6
     assert all(text in run.advices()[-1].reason for text in ("no free length", "no weather", "no humping speed"))
     assert all((result.coupling_mps or 0) < 1.39 for result in run.results)
+
+
+def test_early_braking_does_not_make_cuts_swap_identities(yard):
+    """If a slow cut's late edge started the cut behind it, the rest of the train would slip by one."""
+    run = run_train(yard, list(jobs(yard, 3, seed=1))[2], site=Site(habit="early"))
+    assert sorted(set(entries(run))) == real_entries(run)
+    assert not run.raised("section_fault")
 
 
 def test_a_stall_raises_an_alarm(yard):

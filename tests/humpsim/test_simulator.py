@@ -44,6 +44,17 @@ def test_a_retarder_that_hears_late_cannot_make_up_its_lag(yard):
     assert exit_mps(late=True) > exit_mps(late=False) + 0.1
 
 
+def test_early_and_late_braking_change_the_time_but_hardly_the_exit_speed(yard):
+    def second(habit):
+        results, _ = play(yard, job_of(yard, loaded("1")), [(5, 5.5, 2)], [truth()], Site(habit=habit))
+        passage = results[0].passages[1]
+        return passage.exit_s - passage.entry_s, passage.exit_mps
+
+    (early_s, early_mps), (even_s, _), (late_s, late_mps) = map(second, ("early", "even", "late"))
+    assert late_s + 0.05 < even_s < early_s - 0.05
+    assert [early_mps, late_mps] == pytest.approx([5.5, 5.5], abs=0.3)
+
+
 def test_a_cut_stops_short_or_couples(yard):
     job = job_of(yard, loaded("1"), loaded("32"), free_m=300)
     (short, hard), messages = play(yard, job, [(5, 5, 1.0), (5, 5, 3.5)], [truth(), truth()])

@@ -72,11 +72,16 @@ def test_the_daemon_waits_for_a_broker_reconnects_and_leaves_a_will(broker_kind,
             yard.wait_for("status", state="offline", reason="connection lost")
 
 
-def test_the_simulator_and_the_daemon_as_two_processes(port, tmp_path):
+def test_the_simulator_and_the_daemon_as_two_processes_and_what_is_learned_outlasts_them(port, tmp_path):
     path = tmp_path / "short.csv"
     path.write_text("wagon,type,gross_t,track\n1,tank,80,3\n2,flat,21,20\n3,gondola,85,4\n4,gondola,85,4\n")
-    with daemon_on(port, tmp_path, "--clock", "events") as daemon:
+    with daemon_on(port, tmp_path, "--clock", "events", "--state-dir", tmp_path / "state") as daemon:
         flags = ("--broker", f"mqtt://127.0.0.1:{port}", "--train", path, "--speedup", 300, "--json")
         summary = json.loads(subprocess.check_output(humpctl_command("simulate", *flags), timeout=240))
         assert (summary["cuts"], summary["entry_advices"], summary["misrouted_cuts"]) == (3, 9, 0)
         assert daemon.metric("humpctl_messages_rejected_total") + daemon.metric("humpctl_internal_errors_total") == 0
+        learned = json.loads(daemon.get("/calibration")[1])["positions"]
+    assert learned["r1"]["cuts"] == 3
+    with daemon_on(port, tmp_path, "--state-dir", tmp_path / "state") as daemon:
+        daemon.wait_ready()
+        assert json.loads(daemon.get("/calibration")[1])["positions"] == learned

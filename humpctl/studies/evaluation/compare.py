@@ -1,5 +1,6 @@
 """A whole comparison: which arms it needs, running them on all cores, and what they show."""
 
+import gc
 import multiprocessing
 import os
 import queue
@@ -117,6 +118,7 @@ def _start_worker(ticks: "multiprocessing.Queue[int]") -> None:
     global _ticks
     _ticks = ticks
     ticks.cancel_join_thread()
+    gc.freeze()
 
 
 def _tick() -> None:

@@ -1,0 +1,50 @@
+import json
+from functools import partial
+
+import pytest
+
+from humpctl.advisor.learning import Learned
+from humpctl.errors import InputError
+from humpctl.service.calibration_file import CalibrationFile
+from tests import helpers
+from tests.helpers import DATA, json_of
+
+
+@pytest.fixture
+def stored(tmp_path):
+    """A file as format 1 was released. Every later release must open it."""
+    file = CalibrationFile(tmp_path, "reference")
+    file.path.write_bytes((DATA / "calibration-format-1.json").read_bytes())
+    return file
+
+
+def test_format_1_opens_whole_and_saves_the_same(stored):
+    original = json.loads(stored.path.read_text())
+    stored.save(stored.load())
+    assert json.loads(stored.path.read_text()) == original
+    assert stored.load() != Learned()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        ("{", "", "not valid JSON"),
+        ('"format": 1', '"format": 2', "reads format 1"),
+        ('"reference"', '"small"', "for yard 'small'"),
+        ('"log_unevenness"', '"unevenness"', "unevenness: unknown field"),
+    ],
+)
+def test_a_file_that_cannot_be_used_is_named_and_left_alone(stored, old, new, expected):
+    text = stored.path.read_text().replace(old, new, 1)
+    stored.path.write_text(text)
+    with pytest.raises(InputError, match=expected):
+        stored.load()
+    assert stored.path.read_text() == text
+
+
+def test_the_command_shows_it_and_a_reset_keeps_the_old_file(stored, tmp_path, capsys, monkeypatch):
+    cli = partial(helpers.cli, capsys, monkeypatch, "calibration", tmp_path)
+    assert json_of(cli("--json"))["positions"]["r1"]["bias_mps"] > 0.1
+    assert "r2-1" in cli().stdout
+    assert json_of(cli("--reset", "--json"))["positions"]["r1"]["bias_mps"] == 0
+    assert len(list(tmp_path.glob("calibration-*.json"))) == 1

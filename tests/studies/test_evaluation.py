@@ -1,0 +1,80 @@
+from functools import partial
+
+import numpy as np
+import pytest
+
+from humpctl.errors import InputError
+from humpctl.studies.evaluation.compare import Request, compare, parse_arms
+from humpctl.studies.evaluation.figures import figures_of, risk_ratio
+from humpctl.studies.evaluation.report import write_report
+from humpctl.studies.evaluation.runs import Arm, Tally, run_shift
+from humpctl.studies.evaluation.scenarios import Scenario
+from humpsim.results import Summary
+from tests import helpers
+from tests.helpers import json_of
+
+
+@pytest.fixture(scope="module")
+def comparison():
+    arms = parse_arms(["table", "static", "thesis", "humpctl", "oracle", "humpctl@advised"], 2.2, ["standard"])
+    return compare(Request("reference", Scenario("traffic", "mild", 7), arms, 5), lambda _: None)
+
+
+def test_humpctl_keeps_its_lead_on_a_small_seeded_run(comparison):
+    table, ours, oracle = (comparison.policies[name] for name in ("table", "humpctl@2.2", "oracle"))
+    assert table.risk > 0.01
+    assert ours.risk <= table.risk / 3
+    assert ours.coupling_over_5_kmh <= 0.1
+    assert ours.coupling_over_10_kmh + ours.stalled <= 0.01
+    assert oracle.window_m < ours.window_m < 0.8 * comparison.table_window_at_equal_overspeed_m["humpctl@2.2"]
+    assert ours.unadvised_entries == 0
+    assert ours.advice_changed < 0.05
+    assert 0.9 * ours.wagons_per_hour < comparison.policies["humpctl@advised"].wagons_per_hour <= ours.wagons_per_hour
+
+
+def test_the_report_stands_alone(comparison, tmp_path):
+    write_report(comparison.model_copy(update={"yard": "<b>"}), tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert page.count("<svg") == 2
+    assert not any(text in page for text in ("<b>", "<script", "<img", "<link"))
+
+
+def test_an_arms_result_does_not_depend_on_the_others(yard):
+    scenario, ours = Scenario("trio", "mild", 3, 6.0), Arm("humpctl", 1.6)
+    alone = run_shift(yard, scenario, [ours], {}, 0, 3)
+    together = run_shift(yard, scenario, [Arm("static", 1.6), Arm("oracle", 1.6, "weak"), ours], {}, 0, 3)
+    assert alone[ours] == together[ours]
+
+
+def test_the_trio_command_finds_the_telling_speed(capsys, monkeypatch):
+    cli = partial(helpers.cli, capsys, monkeypatch, "evaluate", "--scenario", "trio", "--policy", "static")
+    static = json_of(cli("--trains", 400, "--json"))["policies"]["static"]
+    assert static["intervals"]["risk"][0] < 0.03 < static["intervals"]["risk"][1]
+    assert {"coupling_over_5_kmh", "coupling_over_10_kmh", "stalled", "window_m", "wagons_per_hour"} <= static.keys()
+
+
+@pytest.mark.parametrize("name", ["best", "static@advised", "static@fast", "static@nan", "humpctl/muddy"])
+def test_a_wrong_policy(name):
+    with pytest.raises(InputError):
+        parse_arms([name], 1.7, ["standard"])
+
+
+def tallies(misrouted):
+    zeros = dict.fromkeys(Summary.model_fields, 0)
+    return [Tally(Summary(**zeros | {"cuts": 30, "wagons": 50, "misrouted_wagons": n}), 0, 400) for n in misrouted]
+
+
+def test_intervals_cover_the_truth_when_misroutes_come_in_clusters():
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(200):
+        figures = figures_of(Arm("static", 1.7), tallies((5 * rng.binomial(1, 0.2, 100)).tolist()), per_train=False)
+        low, high = figures.intervals["risk"]
+        covered += low <= 0.02 <= high
+    assert 184 <= covered <= 198
+
+
+def test_no_events_still_give_an_upper_bound_and_no_ratio():
+    figures = figures_of(Arm("static", 1.7), tallies([0] * 20), per_train=False)
+    assert figures.intervals["risk"] == (0, pytest.approx(3.69 / 1000, rel=0.01))
+    assert risk_ratio(tallies([1] * 20), tallies([0] * 20)).value is None
+    assert risk_ratio(tallies([2, 4] * 10), tallies([1, 2] * 10)).interval == (2, 2)
