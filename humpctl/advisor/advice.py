@@ -1,4 +1,4 @@
-"""Turns a decision into an advice message, with every doubt about it spelled out."""
+"""When advice is due, and its message, with every doubt about it spelled out."""
 
 from datetime import datetime
 
@@ -54,6 +54,24 @@ def advise(situation: Situation, alarms: Alarms, cut: RollingCut, stage: Stage, 
         valid_until=timestamp(_valid_until_s(cut, now_s)),
         risks=decision.risks,
     )
+
+
+def to_announce(cuts: list[RollingCut]) -> list[RollingCut]:
+    """A cut gets planned advice when it becomes a position's next, and again on its approach section."""
+    due = []
+    taken: set[str] = set()
+    for cut in cuts:
+        course, index = cut.estimate.course, cut.advised
+        positions = course.route.positions
+        if index < len(positions) and (cut.started or cut.listed.train.schedule.moving):
+            approaching = cut.approaching
+            is_next = positions[index].id not in taken and (index == 0 or cut.passed(course.exit_node(index - 1)))
+            last = cut.announced
+            told = last is not None and last.position == index and last.approaching >= approaching
+            if (approaching or is_next) and not told:
+                due.append(cut)
+        taken.update(p.id for n, p in enumerate(positions) if not cut.passed(course.exit_node(n)))
+    return due
 
 
 def _decide(situation: Situation, cut: RollingCut, stage: Stage, now_s: float) -> Decision:

@@ -7,13 +7,14 @@ like any other, so the same events always give the same advice. An event that it
 from datetime import datetime
 
 from humpctl.advisor import lessons
-from humpctl.advisor.advice import advise
+from humpctl.advisor.advice import advise, to_announce
 from humpctl.advisor.alarms import Alarms
 from humpctl.advisor.cuts import RollingCut
 from humpctl.advisor.learning import Learned
 from humpctl.advisor.model import Model
 from humpctl.advisor.orders import Orders, plan_of
 from humpctl.advisor.planning import TableOrder, TablesReady
+from humpctl.advisor.radar import take_radar
 from humpctl.advisor.situation import Situation
 from humpctl.advisor.tracker import Match
 from humpctl.advisor.trains import Trains
@@ -38,7 +39,6 @@ from humpctl.yard.layout import Yard
 Event = Input | TablesReady
 Output = Message | TableOrder
 
-_RADAR_AT_EXIT_S = 1.5
 _GIVEN_UP_S = 90.0  # after a cut is overdue
 
 
@@ -118,10 +118,10 @@ class Advisor:
             case TrackState():
                 self._on_track(event)
             case Radar():
-                self._on_radar(event)
+                take_radar(situation, event)
                 return
             case ResetCalibration():
-                situation.learning.reset(event.position and situation.yard.position(event.position).id)
+                situation.learning.reset(None if event.position is None else situation.yard.position(event.position).id)
                 self._calibration_due = True
             case _:
                 return
@@ -142,22 +142,6 @@ class Advisor:
         for cut in self._tracker.cuts:
             if cut.listed.route is route:
                 cut.live = None
-
-    def _on_radar(self, event: Radar) -> None:
-        position = self._situation.yard.position(event.position)
-        for cut in self._tracker.cuts:
-            route, estimate = cut.listed.route, cut.estimate
-            if position not in route.positions or not cut.seen_edges:
-                continue
-            index = route.positions.index(position)
-            near = cut.advised > index or (cut.advised == index and cut.approaching)
-            if near and not cut.passed(out := estimate.course.exit_node(index)):
-                until = out if cut.advised > index else estimate.course.entry_node(index)
-                sigma_mps = self._situation.model.radar_sigma_mps
-                fits = estimate.observe_speed(event.speed_mps, sigma_mps, event.unix_s, until, cut.listed.mode)
-                if fits and position is route.park and cut.advised > index:
-                    cut.park_exit_measured |= event.unix_s > cut.expected_s(-1)[0] - _RADAR_AT_EXIT_S
-                return
 
     def _on_section(self, event: SectionState) -> list[Advice]:
         yard = self._situation.yard
@@ -220,7 +204,7 @@ class Advisor:
         self._trains.expire(ts)
         self._trains.ready_next_cut(ts.timestamp())
         outputs: list[Output] = []
-        for cut in self._to_announce() if moved else ():
+        for cut in to_announce(self._tracker.cuts) if moved else ():
             self._trains.follow_speed(cut, ts.timestamp())
             outputs.append(advise(self._situation, self._alarms, cut, "planned", ts))
         if self._calibration_due:
@@ -235,23 +219,6 @@ class Advisor:
             outputs.append(speed)
         self._humping_speed = speed
         return outputs
-
-    def _to_announce(self) -> list[RollingCut]:
-        """A cut gets planned advice when it becomes a position's next, and again on its approach section."""
-        due = []
-        taken: set[str] = set()
-        for cut in self._tracker.cuts:
-            course, index = cut.estimate.course, cut.advised
-            positions = course.route.positions
-            if index < len(positions) and (cut.started or cut.listed.train.schedule.moving):
-                approaching = cut.approaching
-                is_next = positions[index].id not in taken and (index == 0 or cut.passed(course.exit_node(index - 1)))
-                last = cut.announced
-                told = last is not None and last.position == index and last.approaching >= approaching
-                if (approaching or is_next) and not told:
-                    due.append(cut)
-            taken.update(p.id for n, p in enumerate(positions) if not cut.passed(course.exit_node(n)))
-        return due
 
     def _tell_tracks(self) -> None:
         for cut in self._entered:

@@ -2,16 +2,15 @@
 
 from datetime import datetime
 
-import numpy as np
 from pydantic import ValidationError
 
 from humpctl.advisor.alarms import Alarms
 from humpctl.advisor.cuts import Basis, ListedCut, Priors, RollingCut, Train
 from humpctl.advisor.estimate import Estimate
-from humpctl.advisor.pace import speed_now_mps
 from humpctl.advisor.planning import prior_trial
 from humpctl.advisor.schedule import Schedule
 from humpctl.advisor.situation import Situation
+from humpctl.advisor.speed_advice import STEP_MPS, advise_speed
 from humpctl.errors import InputError, field_problems, list_problems
 from humpctl.messages.inputs import Humping, TrainList, Weighbridge
 from humpctl.messages.outputs import HumpingSpeed
@@ -22,9 +21,6 @@ MOST_WAITING_TRAINS = 50
 _SLOWEST_PUSH_MPS = 0.1  # a train slower than this is standing
 _OVER_CREST_SLACK_M = 10.0
 _LAST_CUTS_S = 60.0  # how long cuts may take from `finished` to the first section
-_STOPPING_M = 40.0
-_PACE_CUTS = 8
-_PACE_STEP_MPS = 0.1
 _SAME_SPEED_MPS = 0.02
 _SAME_MASS_SHARE = 0.03
 
@@ -75,7 +71,7 @@ class Trains:
         was_off_mps, off_mps = (
             abs(speed - self._advised_mps) for speed in (train.schedule.speed_mps, message.speed_mps)
         )
-        train.follows_advice = self._situation.model.advise_humping_speed and off_mps < max(was_off_mps, _PACE_STEP_MPS)
+        train.follows_advice = self._situation.model.advise_humping_speed and off_mps < max(was_off_mps, STEP_MPS)
         was_moving = train.schedule.reported
         train.schedule.set_speed(message.unix_s, message.speed_mps if pushing else 0.0)
         if pushing:
@@ -134,42 +130,9 @@ class Trains:
         return self.take_list(TrainList(ts=message.ts, train_id=train.id, cuts=tuple(cuts)))
 
     def humping_speed(self, ts: datetime) -> HumpingSpeed | None:
-        """For the train at the crest: its planned speed, or a stop before a cut that must not roll."""
-        situation = self._situation
-        train = next((train for train in situation.trains if train.finished_s is None and train.waiting), None)
-        if train is None:
-            return None
-        near_m = _STOPPING_M + max(
-            train.schedule.pushed_m(ts.timestamp()) * train.schedule.anchored, train.waiting[0].place_m
-        )
-        for listed in train.waiting:
-            if listed.place_m > near_m:
-                break
-            if listed.cut.has("no_hump"):
-                return HumpingSpeed(
-                    ts=ts, train_id=train.id, speed_mps=0, reason=f"cut {listed.number} may not roll free"
-                )
-            if situation.tracks[listed.route.track].closed:
-                reason = f"cut {listed.number} is for track {listed.route.track}, which is closed"
-                return HumpingSpeed(ts=ts, train_id=train.id, speed_mps=0, reason=reason)
-        return self._pace(train, ts)
-
-    def _pace(self, train: Train, ts: datetime) -> HumpingSpeed:
-        model, highest_mps, schedule = self._situation.model, self._situation.yard.highest_speed_mps, train.schedule
-        speed_mps, reason = schedule.speed_mps, "the speed that the plan is made for"
-        coming = train.cuts[max(train.started - 1, 0) : train.started + _PACE_CUTS]
-        if model.advise_humping_speed and all(listed.cap_mps for listed in coming):
-            # Until the first cut is seen, nothing tells where the train is: it may be as far as that.
-            first_m = train.cuts[0].route.sections[0].from_m
-            places_m = [schedule.pushed_m(ts.timestamp())] if schedule.anchored else np.linspace(0, first_m, 4).tolist()
-            caps = [(listed.free_m, listed.cap_mps or 0.0) for listed in coming]
-            speed_mps, index = min(speed_now_mps(place_m, caps, model.acceleration_mps2) for place_m in places_m)
-            speed_mps = round(_PACE_STEP_MPS * int(speed_mps / _PACE_STEP_MPS + 1e-6), 2)
-            reason = f"cut {coming[index].number} needs room behind the cuts before it"
-        if speed_mps >= highest_mps:
-            speed_mps, reason = highest_mps, "the yard's highest speed"
-        self._advised_mps = speed_mps
-        return HumpingSpeed(ts=ts, train_id=train.id, speed_mps=speed_mps, reason=reason)
+        advice = advise_speed(self._situation, ts)
+        self._advised_mps = advice.speed_mps if advice else self._advised_mps
+        return advice
 
     def watch_closed_tracks(self, ts: datetime) -> None:
         for listed in self._situation.on_the_way():
@@ -181,10 +144,8 @@ class Trains:
 
     def _rolling(self, listed: ListedCut) -> RollingCut:
         situation, model = self._situation, self._situation.model
-        conditions, rng = (
-            situation.conditions(listed.train.schedule.speed_mps),
-            model.rng(listed.train.id, listed.number),
-        )
+        conditions = situation.conditions(listed.train.schedule.speed_mps)
+        rng = model.rng(listed.train.id, listed.number)
         free_length_m = 0.0 if listed.mode else situation.expected_free_lengths_m()[listed]
         basis = Basis(listed.route, conditions, free_length_m, situation.learning.adjustment(listed.route))
         trial = prior_trial(listed.cut, basis, situation.yard, model, rng)

@@ -31,8 +31,11 @@ SeedOption = Annotated[
     int, typer.Option(min=0, max=2**31 - 1, help="Of the made-up trains and of all chance in the yard.")
 ]
 SpeedupOption = Annotated[float, number("How many times faster than real time.", 0.1, 10_000)]
-HumpingOption = Annotated[float | None, number("Humping speed; the yard's nominal one by default.", 0.1, 5)]
+HumpingOption = Annotated[
+    float | None, number("A fixed humping speed. By default the locomotive follows the advice.", 0.1, 5)
+]
 WeatherOption = Annotated[str, typer.Option(metavar="NAME", help="mild, winter or summer.")]
+SiteOption = Annotated[str, typer.Option(metavar="NAME", help="How the simulated yard differs from the model.")]
 TemperatureOption = Annotated[float, number("Air temperature.", -70, 60)]
 WindOption = Annotated[float, number("Wind speed.", 0, 50)]
 

@@ -21,6 +21,7 @@ def demo(
     http: Annotated[str, typer.Option(metavar="HOST:PORT", help="The daemon's; port 0 takes a free one.")] = ":0",
     speed_mps: c.HumpingOption = None,
     weather: c.WeatherOption = "mild",
+    site: c.SiteOption = "standard",
     yard: c.YardOption = "reference",
     as_json: c.JsonOption = False,
 ) -> None:
@@ -35,15 +36,28 @@ def demo(
     from humpctl.studies.demo import run_demo
     from humpctl.trains.sorting_list import SAMPLE_TRAIN, read_sorting_list
     from humpctl.yard.loading import load_yard
+    from humpsim.scenario import site_named
     from humpsim.traffic import jobs
 
     # Bad input should be refused here and now, not by a child process.
     layout = load_yard(yard)
     next(jobs(layout, 1, seed, weather=weather))
+    site_named(site)
     host, port = parse_host_port(http)
     with listen(host, port) as probe:
         http = f"{f'[{host}]' if ':' in host else host}:{probe.getsockname()[1]}"
-    flags: list[object] = ["--trains", trains, "--speedup", speedup, "--seed", seed, "--weather", weather]
+    flags: list[object] = [
+        "--trains",
+        trains,
+        "--speedup",
+        speedup,
+        "--seed",
+        seed,
+        "--weather",
+        weather,
+        "--site",
+        site,
+    ]
     flags += ["--speed-mps", speed_mps] if speed_mps else []
     notes = c.console(stderr=True)
     if train := train or (SAMPLE_TRAIN if yard == "reference" else None):
@@ -74,7 +88,7 @@ class _Ticker:
         self._planned_s: dict[str, float] = {}
 
     def show(self, message: "Message") -> None:
-        from humpctl.messages.outputs import Advice, Alarm, Plan
+        from humpctl.messages.outputs import Advice, Alarm, HumpingSpeed, Plan
 
         if isinstance(message, Plan) and message.train_id not in self._planned_s:
             self._planned_s[message.train_id] = message.unix_s
@@ -93,6 +107,8 @@ class _Ticker:
                 f"{speed_mps:5.2f} {3.6 * speed_mps:5.1f}  {message.braking:<8} {message.reason}",
                 None if message.quality == "normal" else "yellow",
             )
+        elif isinstance(message, HumpingSpeed) and message.speed_mps == 0:
+            self._line(f"STOP: {message.reason}", "red")
         elif isinstance(message, Alarm) and message.active:
             self._line(f"ALARM {message.kind}: {message.message}", "red")
 

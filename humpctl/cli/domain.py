@@ -22,7 +22,7 @@ def domain(
     track: Annotated[str, typer.Option(help="Where the cut goes.")],
     free_length_m: Annotated[float, c.number("From the park retarder to the standing wagons.", 0, 5000)],
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw it: .png, .svg or .pdf.")] = None,
-    speed_mps: c.HumpingOption = None,
+    speed_mps: Annotated[float | None, c.number("Humping speed; the yard's nominal one by default.", 0.1, 5)] = None,
     temperature_c: c.TemperatureOption = 10,
     wind_mps: c.WindOption = 0,
     wind_from_deg: Annotated[float, c.number("The azimuth that the wind comes from.", 0, 360)] = 0,

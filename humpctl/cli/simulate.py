@@ -18,6 +18,7 @@ def simulate(
     seed: c.SeedOption = 1,
     speed_mps: c.HumpingOption = None,
     weather: c.WeatherOption = "mild",
+    site: c.SiteOption = "standard",
     yard: c.YardOption = "reference",
     as_json: c.JsonOption = False,
 ) -> None:
@@ -27,21 +28,24 @@ def simulate(
     """
     import asyncio
     import itertools
+    from dataclasses import replace
 
     from humpctl.messages.broker import BrokerAddress
     from humpctl.trains.sorting_list import read_sorting_list
     from humpctl.yard.loading import load_yard
     from humpsim import hil, traffic
-    from humpsim.scenario import Site
+    from humpsim.scenario import site_named
 
     address, layout = BrokerAddress.parse(broker), load_yard(yard)
     read = read_sorting_list(train, layout) if train else None
     listed = (read.train_id, read.cuts) if read else None
     jobs = traffic.jobs(layout, trains, seed, weather=weather, speed_mps=speed_mps, listed=listed)
-    site = Site(follows_speed_advice=speed_mps is None)
+    behaviour = replace(site_named(site), follows_speed_advice=speed_mps is None)
     first = next(jobs)
     hil.warm_up(layout, first)
-    print_summary(asyncio.run(hil.simulate(address, layout, itertools.chain([first], jobs), speedup, site)), as_json)
+    print_summary(
+        asyncio.run(hil.simulate(address, layout, itertools.chain([first], jobs), speedup, behaviour)), as_json
+    )
 
 
 def print_summary(summary: "WireSummary", as_json: bool) -> None:
@@ -59,4 +63,6 @@ def print_summary(summary: "WireSummary", as_json: bool) -> None:
         ("mean window", f"{summary.window_m:.0f} m"),
         ("entry to advice", "no advice came" if summary.latency_p50_ms is None else latency),
     ]
+    if summary.held_cuts:
+        rows.insert(1, ("cuts held back by a stop", summary.held_cuts))
     c.print_table("\nWhat happened in the simulated yard", ("", ""), rows)

@@ -60,6 +60,8 @@ class Summary(BaseModel):
     trains: int
     cuts: int
     wagons: int
+    held_cuts: int = 0
+    """Not humped, since the advice stopped the train before them."""
     entries: int
     entry_advices: int
     misrouted_cuts: int
@@ -78,6 +80,7 @@ class Summary(BaseModel):
             trains=sum(result.number == 1 for result in results),
             cuts=len(results),
             wagons=sum(result.wagons for result in results),
+            held_cuts=sum(result.free_s is None for result in results),
             entries=sum(len(result.passages) for result in results),
             entry_advices=sum(p.position in result.advices for result in results for p in result.passages),
             misrouted_cuts=sum(result.misrouted for result in results),

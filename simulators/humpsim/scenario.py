@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from humpctl.errors import InputError
 from humpctl.yard.wagons import Cut
 
 
@@ -70,6 +71,12 @@ SITES = {
     "noisy": Site(timestamp_sigma_s=0.1),
     "operator": Site(operator_delay_s=1.5),
 }
+
+
+def site_named(name: str) -> Site:
+    if name not in SITES:
+        raise InputError(f"unknown site {name!r}; known: {', '.join(SITES)}")
+    return SITES[name]
 
 
 @dataclass(frozen=True)

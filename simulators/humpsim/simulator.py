@@ -5,38 +5,31 @@ A `Simulator` humps one train: `announce`, `push`, then `advance` until `at_rest
 
 import math
 from collections import Counter, deque
-from datetime import datetime
-
-import numpy as np
 
 from humpctl.messages.base import Message, timestamp
 from humpctl.messages.inputs import (
     Clock,
     Humping,
     Input,
-    Radar,
     SectionState,
-    TrackState,
     TrainList,
     Weather,
-    Weighbridge,
 )
 from humpctl.messages.outputs import Advice, HumpingSpeed
 from humpctl.yard.layout import Route, Yard
-from humpctl.yard.wagons import Cut
 from humpsim import motion
 from humpsim.rails import Rails
 from humpsim.results import CutResult, Passage
 from humpsim.scenario import Job, Site, Truth, draw_truths
+from humpsim.sensors import Sensors
 from humpsim.switches import Switches
 from humpsim.world import START_M, Happening, World
 
 _CLOCK_S = 1.0
 _RUN_OUT_CLOCK_S = 20.0
 _LONGEST_RUN_OUT_S = 1200.0  # a tail wind can keep a cut creeping for longer than anyone would wait
-_WORTH_REPORTING_M = 1.0
 _WORTH_REPORTING_MPS = 0.03
-_WEIGHBRIDGE_SIGMA_SHARE = 0.01
+_GIVE_UP_S = 60.0  # nobody is there to deal with whatever stopped the hump
 
 
 class Simulator:
@@ -56,15 +49,13 @@ class Simulator:
         self.truths = truths or draw_truths(job, self._site, yard.most_bends)
         self._world = World(yard, self._rails, job, self._site, self.truths)
         self._switches = Switches(yard)
-        self._noise = np.random.default_rng([*job.seed, 2])
-        self._timing = np.random.default_rng([*job.seed, 4])
-        self._extras = np.random.default_rng([*job.seed, 3])
-        self.listed_cuts = tuple(map(self._as_listed, job.cuts))
+        self._sensors = Sensors(job, self._site)
+        self.listed_cuts = tuple(map(self._sensors.as_listed, job.cuts))
+        self._standing_since_s: float | None = None
         self._on_hump = set(range(len(job.cuts)))
         self._orders: deque[tuple[float, int, str, float | None]] = deque()
         self._reported_mps = job.humping_speed_mps
         self._axles_in: Counter[str] = Counter()
-        self._reported_m = dict(job.free_lengths_m)
         self._next_clock_s = 0.0
         self._finished_s: float | None = None
         self.results = [
@@ -93,13 +84,13 @@ class Simulator:
     def announce(self) -> list[Input]:
         """The weather, the tracks and the list."""
         job, ts = self.job, timestamp(self.unix_s)
-        air = job.air
+        air, lengths = job.air, job.free_lengths_m.items()
         return [
             Weather(ts=ts, temperature_c=air.temperature_c, wind_mps=air.wind_mps, wind_from_deg=air.wind_from_deg),
-            *(self._track_state(name, free_m) for name, free_m in job.free_lengths_m.items()),
+            *(report for name, free_m in lengths for report in self._sensors.free_length(name, free_m, self.unix_s)),
             TrainList(ts=ts, train_id=job.train_id, cuts=self.listed_cuts),
-            *self._weighing(0),
-            *self._weighing(1),
+            *self._sensors.weighing(0, self.unix_s),
+            *self._sensors.weighing(1, self.unix_s),
         ]
 
     def push(self, unix_s: float | None = None) -> list[Input]:
@@ -131,7 +122,7 @@ class Simulator:
         if not isinstance(message, Advice | HumpingSpeed) or message.train_id != self.job.train_id:
             return
         if isinstance(message, HumpingSpeed):
-            if self._site.follows_speed_advice:
+            if self._site.follows_speed_advice and self._finished_s is None:
                 self._world.want_speed(message.speed_mps)
             return
         if 1 <= message.cut <= len(self.results) and message.valid_until.timestamp() >= self.unix_s:
@@ -152,8 +143,16 @@ class Simulator:
                 if position.id == name and (index >= len(passages) or passages[index].exit_s is None):
                     self._world.set_target(cut, index, speed_mps)
 
+    def _finish(self, when_s: float) -> list[Input]:
+        self._finished_s = when_s
+        return [Humping(ts=timestamp(self.unix_s), train_id=self.job.train_id, state="finished")]
+
     def _speed_report(self) -> list[Input]:
-        speed_mps, wanted_mps = self._world.train_speed_mps, self._world.wanted_speed_mps
+        world = self._world
+        speed_mps, wanted_mps = world.train_speed_mps, world.wanted_speed_mps
+        self._standing_since_s = None if speed_mps else self._standing_since_s or world.now_s
+        if self._finished_s is None and world.now_s > (self._standing_since_s or math.inf) + _GIVE_UP_S:
+            return self._finish(world.now_s)
         change_mps = abs(speed_mps - self._reported_mps)
         if self._finished_s is not None or change_mps < (1e-6 if speed_mps == wanted_mps else _WORTH_REPORTING_MPS):
             return []
@@ -163,32 +162,12 @@ class Simulator:
             Humping.model_validate({"ts": ts, "train_id": self.job.train_id, "state": state, "speed_mps": speed_mps})
         ]
 
-    def _weighing(self, cut: int) -> list[Input]:
-        if not self._site.weighbridge or cut >= len(self.job.cuts):
-            return []
-        gross_t = self.job.cuts[cut].gross_t * self._extras.normal(1, _WEIGHBRIDGE_SIGMA_SHARE)
-        return [Weighbridge(ts=timestamp(self.unix_s), train_id=self.job.train_id, cut=cut + 1, gross_t=gross_t)]
-
-    def _radar(self, position: str, happening: Happening) -> list[Input]:
-        if self._site.radar_sigma_mps is None:
-            return []
-        speed_mps = max(happening.speed_mps + self._extras.normal(0, self._site.radar_sigma_mps), 0.0)
-        return [Radar(ts=timestamp(self._start_unix_s + happening.when_s), position=position, speed_mps=speed_mps)]
-
-    def _as_listed(self, cut: Cut) -> Cut:
-        if not self._site.listed_mass_sigma_share:
-            return cut
-        share = float(np.exp(self._extras.normal(0, self._site.listed_mass_sigma_share)))
-        wagons = [
-            w.model_copy(update={"gross_t": min(max(w.gross_t * share, 3.0 * w.axles), 30.0 * w.axles)})
-            for w in cut.wagons
-        ]
-        return Cut(track=cut.track, wagons=tuple(wagons))
-
     def clear(self) -> list[Input]:
         """Measures the windows. Then an engine takes away whatever still stands on a section."""
         world = self._world
         for cut, result in enumerate(self.results):
+            if result.free_s is None:
+                continue
             tails_m = [world.tail_m(other) for other in range(cut) if world.routes[other] is world.routes[cut]]
             result.window_m = max(min([world.standing_m(cut), *tails_m]) - world.front_m(cut), 0.0)
         ts = timestamp(self.unix_s)
@@ -203,9 +182,8 @@ class Simulator:
             result.free_s = happening.when_s
             result.free_m = world.front_m(cut) + sum(ahead.length_m for ahead in self.job.cuts[:cut])
             if cut < len(self.results) - 1:
-                return self._weighing(cut + 2)
-            self._finished_s = happening.when_s
-            return [Humping(ts=timestamp(self.unix_s), train_id=self.job.train_id, state="finished")]
+                return self._sensors.weighing(cut + 2, self.unix_s)
+            return self._finish(happening.when_s)
         if happening.kind == motion.COUPLED:
             result.coupling_mps = happening.speed_mps
             result.caught_up = world.front_m(cut) < route.park.from_m
@@ -217,7 +195,7 @@ class Simulator:
 
     def _cross(self, happening: Happening) -> list[Input]:
         world, cut, when_s = self._world, happening.cut, happening.when_s
-        result = self.results[cut]
+        result, unix_s = self.results[cut], self._start_unix_s + when_s
         messages: list[Input] = []
         if happening.after >= 0:
             name = self._rails.section_names[happening.after]
@@ -225,25 +203,25 @@ class Simulator:
                 messages += self._enter(cut, name, happening)
             self._axles_in[name] += 1
             if self._axles_in[name] == 1:
-                messages.append(SectionState(ts=self._sensed(when_s), section=name, occupied=True))
+                messages.append(self._sensors.edge(name, True, unix_s))
         if happening.before >= 0:
             name = self._rails.section_names[happening.before]
             self._axles_in[name] -= 1
             if self._axles_in[name] == 0:
                 self._switches.note_clear(name, when_s)
-                messages.append(SectionState(ts=self._sensed(when_s), section=name, occupied=False))
+                messages.append(self._sensors.edge(name, False, unix_s))
             if world.is_last_axle(cut, happening.what):
                 if name == world.routes[cut].sections[-1].id:
                     self._on_hump.discard(cut)
                 for position, passage in zip(world.routes[cut].positions, result.passages, strict=False):
                     if position.sections[-1] == name:
                         passage.exit_s, passage.exit_mps = when_s, happening.speed_mps
-                        messages[:0] = self._radar(position.id, happening)
+                        messages[:0] = self._sensors.radar(position.id, happening.speed_mps, unix_s)
         return messages
 
     def _enter(self, cut: int, name: str, happening: Happening) -> list[Input]:
         world, result = self._world, self.results[cut]
-        result.entered_s.append(happening.when_s + self._timing.normal(0, self._site.timestamp_sigma_s))
+        result.entered_s.append(self._sensors.timed_s(happening.when_s))
         route = world.routes[cut]
         if route.sections[route.section_index[name]].is_switch:
             listed = self._yard.routes[result.listed_track]
@@ -254,7 +232,7 @@ class Simulator:
         for position in route.positions:
             if position.sections[0] == name:
                 result.passages.append(Passage(position.id, happening.when_s, happening.speed_mps))
-                return self._radar(position.id, happening)
+                return self._sensors.radar(position.id, happening.speed_mps, self._start_unix_s + happening.when_s)
         return []
 
     def _fill_report(self, route: Route) -> list[Input]:
@@ -265,17 +243,4 @@ class Simulator:
             if other is route and world.speed_mps(cut) == 0 and world.front_m(cut) > route.park.from_m
         ]
         free_m = min([self.job.free_lengths_m.get(route.track, route.track_length_m), *standing_m])
-        if (
-            not self._site.reports_fill
-            or abs(free_m - self._reported_m.get(route.track, math.inf)) < _WORTH_REPORTING_M
-        ):
-            return []
-        self._reported_m[route.track] = free_m
-        return [self._track_state(route.track, free_m)]
-
-    def _track_state(self, track: str, free_m: float) -> TrackState:
-        sensed_m = max(round(free_m + self._noise.normal(0, self._site.free_length_sigma_m), 1), 0.0)
-        return TrackState(ts=timestamp(self.unix_s), track=track, free_length_m=sensed_m)
-
-    def _sensed(self, when_s: float) -> datetime:
-        return timestamp(self._start_unix_s + when_s + self._noise.normal(0, self._site.timestamp_sigma_s))
+        return self._sensors.free_length(route.track, free_m, self.unix_s) if self._site.reports_fill else []

@@ -21,7 +21,7 @@ from humpctl.studies.evaluation.runs import POLICIES, Arm, Tally, run_shift
 from humpctl.studies.evaluation.scenarios import Scenario
 from humpctl.yard.layout import Yard
 from humpctl.yard.loading import load_yard
-from humpsim.scenario import SITES
+from humpsim.scenario import SITES, site_named
 
 _TUNING_TRAINS = 12
 _OTHER_OVERSPEED_SHARES = (0.025, 0.045)
@@ -62,8 +62,7 @@ def parse_arms(names: Sequence[str], speed_mps: float, sites: Sequence[str]) -> 
         if speed == "advised" and policy not in ("humpctl", "oracle"):
             raise InputError(f"{name}: {policy} does not advise the humping speed")
         for site in [own_site] if own_site else sites:
-            if site not in SITES:
-                raise InputError(f"unknown site {site!r}; known: {', '.join(SITES)}")
+            site_named(site)
             arms.append(Arm(policy, None if speed == "advised" else _speed_mps(name, speed or speed_mps), site))
     return tuple(dict.fromkeys(arms))
 
