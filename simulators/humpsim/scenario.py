@@ -1,6 +1,6 @@
 """What the simulator is asked to hump, and the truth about each cut that no sensor shows."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -73,10 +73,14 @@ SITES = {
 }
 
 
-def site_named(name: str) -> Site:
-    if name not in SITES:
-        raise InputError(f"unknown site {name!r}; known: {', '.join(SITES)}")
-    return SITES[name]
+def site_named(names: str) -> Site:
+    """Names joined by `+` give a site that differs in all of those ways at once."""
+    site, standard = Site(), asdict(Site())
+    for name in names.split("+"):
+        if name not in SITES:
+            raise InputError(f"unknown site {name!r}; known: {', '.join(SITES)}")
+        site = replace(site, **{key: value for key, value in asdict(SITES[name]).items() if value != standard[key]})
+    return site
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from humpctl.messages.inputs import Humping, SectionState, TrackState
-from humpsim.scenario import Air, Site
+from humpsim.scenario import Air, Site, site_named
 from humpsim.simulator import Simulator
 from humpsim.switches import Switches
 from humpsim.traffic import jobs
@@ -106,6 +106,10 @@ def test_edges_carry_timestamp_noise(yard):
     noise_s = edges_s(0.02) - edges_s(0)
     assert len(noise_s) == 4 * 28
     assert noise_s.std() == pytest.approx(0.02, abs=0.004)
+
+
+def test_sites_combine():
+    assert site_named("weak+noisy") == Site(power_factor=0.8, timestamp_sigma_s=0.1)
 
 
 def test_standard_traffic(yard):

@@ -21,7 +21,7 @@ from humpctl.studies.evaluation.runs import POLICIES, Arm, Tally, run_shift
 from humpctl.studies.evaluation.scenarios import Scenario
 from humpctl.yard.layout import Yard
 from humpctl.yard.loading import load_yard
-from humpsim.scenario import SITES, site_named
+from humpsim.scenario import Site, site_named
 
 _TUNING_TRAINS = 12
 _OTHER_OVERSPEED_SHARES = (0.025, 0.045)
@@ -128,7 +128,7 @@ def _tick() -> None:
 def _tuned(request: Request, speed_mps: float) -> Lookup:
     yard, scenario, tables = load_yard(request.yard_source), request.scenario.for_tuning(), request.scenario.tables()
     trains = (replace(job, humping_speed_mps=speed_mps) for job in scenario.jobs(yard, 0, _TUNING_TRAINS))
-    return tune_lookup(yard, (fixed_plan(yard, job, scenario.site(SITES["standard"]), tables) for job in trains))
+    return tune_lookup(yard, (fixed_plan(yard, job, scenario.site(Site()), tables) for job in trains))
 
 
 def _shift(request: Request, arms: Sequence[Arm], lookups: dict[float, Lookup], first: int) -> dict[Arm, list[Tally]]:

@@ -14,7 +14,7 @@ from humpctl.studies.evaluation.oracle import Oracle
 from humpctl.studies.evaluation.scenarios import Scenario
 from humpctl.yard.layout import Yard
 from humpsim.results import CutResult, Summary
-from humpsim.scenario import SITES, Job
+from humpsim.scenario import Job, site_named
 from humpsim.simulator import Simulator
 
 POLICIES = ("table", "static", "thesis", "humpctl", "oracle")
@@ -68,7 +68,7 @@ def run_shift(
             plans.clear()
         for arm in arms:
             job = replace(train, humping_speed_mps=arm.speed_mps or train.humping_speed_mps)
-            site = replace(scenario.site(SITES[arm.site]), follows_speed_advice=arm.speed_mps is None)
+            site = replace(scenario.site(site_named(arm.site)), follows_speed_advice=arm.speed_mps is None)
             simulator = Simulator(yard, job, START_UNIX_S + number * _TRAIN_EVERY_S, site)
             if advisor := advisors.get(arm):
                 if isinstance(advisor, Oracle):
