@@ -22,6 +22,10 @@ class Model(BaseModel):
     unknown_wind_sigma_mps: float = Field(default=3, ge=0, le=15)
     """The spread of the wind along the hump while no weather has been reported."""
     radar_sigma_mps: float = Field(default=0.08, ge=0.01, le=1)
+    live_share: float = Field(default=0.8, gt=0, le=1)
+    """Of the tolerated probability, which live advice aims for. The rest is kept for what the model gets wrong."""
+    later_risk_share: float = Field(default=0.3, gt=0, le=1)
+    """Of a risk beyond the follower's next braking, which is expected to remain once that has been re-advised."""
     learn: bool = True
     advise_humping_speed: bool = True
     """Otherwise plans are made for the speed last reported."""

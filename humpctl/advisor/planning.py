@@ -100,7 +100,9 @@ class _Planner:
             )
         routes, wagons = [item.basis.route for item in order.cuts], [len(item.cut.wagons) for item in order.cuts]
         for follower, chooser in enumerate(self._choosers):
-            for meeting in meetings(routes, wagons, follower, order.yard.switch_throw_s):
+            for meeting in meetings(
+                routes, wagons, follower, order.yard.switch_throw_s, None, order.model.later_risk_share
+            ):
                 tie(self._choosers[meeting.leader], chooser, meeting)
         self._free_m = np.array(
             [item.place_m + m.release.place_m for item, m in zip(order.cuts, prepared, strict=True)]

@@ -49,8 +49,12 @@ def meetings(
     follower: int,
     throw_s: float,
     involving: int | None = None,
+    later_share: float = 1.0,
 ) -> list[Meeting]:
-    """Those of one cut with the cuts before it: all, or only those that involve one cut."""
+    """Those of one cut with the cuts before it: all, or only those that involve one cut.
+
+    `later_share` scales the weights past the follower's last position before the park.
+    """
     route, found, covered = routes[follower], [], 0
     for leader in reversed(range(follower)):
         shared = _shared_sections(route, routes[leader])
@@ -59,6 +63,8 @@ def meetings(
             parts = routes[leader] is not route
             if parts:
                 needed_s[-1], weights[-1] = throw_s, wagons[follower]
+            if len(route.positions) > 1:
+                weights[max(route.section_index[route.positions[-2].sections[-1]] + 1 - covered, 0) :] *= later_share
             found.append(Meeting(leader, follower, covered, needed_s, weights, wagons[follower] * parts))
         covered = max(covered, shared)
     return found

@@ -12,12 +12,14 @@ from humpctl.advisor.separation import Meeting, meetings
 from humpctl.advisor.tracker import Tracker
 from humpctl.advisor.tracks import Track
 from humpctl.messages.inputs import Weather
+from humpctl.modes.limits import Limits
 from humpctl.modes.trial import Trial
 from humpctl.physics.arrays import Floats
 from humpctl.physics.conditions import Conditions
 from humpctl.yard.layout import Yard
 
 _UNKNOWN_TEMPERATURE_C = 10.0
+_LEFT_TO_PARK_SHARE = 0.3
 _WAITING_NEIGHBOURS = 4
 _WINDOW_SHARE = 0.1  # of the free length, which a cut not yet aimed is expected to leave as a window
 
@@ -37,6 +39,8 @@ class Situation:
     def __init__(self, yard: Yard, model: Model, learned: Learned | None = None) -> None:
         self.yard = yard
         self.model = model
+        tolerated = max(model.live_share * model.limits.tolerated_probability, model.limits.rare_probability)
+        self._live_limits = Limits(**model.limits.model_dump() | {"tolerated_probability": tolerated})
         self.learning = Learning(yard, model, learned)
         self.tracker = Tracker(yard)
         self.tracks = {name: Track(route, model.limits.replicas) for name, route in yard.routes.items()}
@@ -95,10 +99,13 @@ class Situation:
                 free_m, next_in = _behind_m(other, free_m), False
         is_park = cut.advised == len(listed.route.positions) - 1
         ahead = track.rolling_ahead(cut) if is_park and next_in else None
-        estimate, limits = cut.estimate, self.model.limits
-        return Trial(
-            estimate.course, estimate.series, limits, self._capped_m(listed, free_m), ahead, limits.allowed // 2
-        )
+        free_m = self._capped_m(listed, free_m)
+        if not is_park:
+            # A cut sent crawling through the switches is sure to be run into, so a small chance that the track
+            # is blocked is left to the park position.
+            free_m = np.maximum(free_m, np.sort(free_m)[int(_LEFT_TO_PARK_SHARE * len(free_m))])
+        estimate, limits = cut.estimate, self._live_limits
+        return Trial(estimate.course, estimate.series, limits, free_m, ahead, limits.allowed // 2)
 
     def rolling(self, listed: ListedCut) -> RollingCut | None:
         return next((cut for cut in self.tracker.cuts if cut.listed is listed), None)
@@ -118,8 +125,13 @@ class Situation:
         own = queue.index(listed)
         found = []
         for follower in range(own, len(queue)):
+            # A follower that is about to take its last speed before the park has no later chance.
+            choices_left = (
+                len(routes[follower].positions) - 1 - (rolling[follower].advised if follower < len(rolling) else 0)
+            )
+            later_share = self.model.later_risk_share if choices_left > (follower == own) else 1.0
             entered = rolling[follower].entered_sections if follower < len(rolling) else 0
-            for meeting in meetings(routes, wagons, follower, self.yard.switch_throw_s, own):
+            for meeting in meetings(routes, wagons, follower, self.yard.switch_throw_s, own, later_share):
                 if meeting.first + len(meeting.needed_s) <= entered:
                     continue
                 other = follower if meeting.leader == own else meeting.leader

@@ -31,8 +31,8 @@ class FixedCut:
 
 
 def planned(yard: Yard, job: Job, site: Site, tables: SharedTables) -> tuple[TableOrder, tuple[CutPlan, ...]]:
-    """The advisor's own first plan, for the job's humping speed."""
-    advisor = Advisor(yard, Model(advise_humping_speed=False))
+    """The advisor's own first plan, for the job's humping speed and with no re-advice to count on."""
+    advisor = Advisor(yard, Model(advise_humping_speed=False, later_risk_share=1))
     simulator = Simulator(yard, job, START_UNIX_S, site)
     outputs = (output for event in simulator.push() + simulator.announce() for output in advisor.handle(event))
     order = next(output for output in outputs if isinstance(output, TableOrder))

@@ -107,6 +107,8 @@ def _tally(job: Job, results: list[CutResult]) -> Tally:
                 "misroute": (before_park.risks.misroute, before_park.track != result.track),
                 "coupling over 5 km/h": (park.risks.coupling_overspeed, result.over_5_kmh),
             }
+            if before_park.track != result.listed_track:
+                del forecasts["misroute"]  # it had happened already
             for event, forecast in forecasts.items():
                 tally.forecasts.setdefault(event, []).append(forecast)
     return tally
