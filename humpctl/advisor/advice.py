@@ -78,7 +78,8 @@ def _decide(situation: Situation, cut: RollingCut, stage: Stage, now_s: float) -
     listed, index = cut.listed, cut.advised
     before = listed.mode[:index]
     if index == len(listed.route.positions) - 1:
-        return aim(cut, situation.trial(cut), situation.neighbours(listed, now_s))
+        switch_to_come = any(section.is_switch for section in listed.route.sections[max(cut.entered_sections - 1, 0) :])
+        return aim(cut, situation.trial(cut), situation.neighbours(listed, now_s) if switch_to_come else [])
     if listed.modes is None:
         trial = situation.trial(cut)
         return without_tables(cut, trial, slice_after(trial, before), situation.neighbours(listed, now_s))

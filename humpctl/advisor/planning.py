@@ -116,8 +116,12 @@ class _Planner:
             if not self._choose_caps():
                 break
             self._choose_modes()
-        pairs = list(pairwise(self._choosers))
-        if sum(trade(one, other) + trade(other, one) for one, other in pairs):
+        traded = False
+        for one, other in pairwise(self._choosers):
+            if self._pause:
+                self._pause()
+            traded |= trade(one, other) | trade(other, one)
+        if traded:
             descend(self._choosers, self._pause)
         return tuple(self._cut_plan(index) for index in range(len(self._choosers)))
 
