@@ -29,7 +29,7 @@ class Model(BaseModel):
     learn: bool = True
     advise_humping_speed: bool = True
     """Otherwise plans are made for the speed last reported."""
-    misroute_cost_s: float = Field(default=120, ge=1, le=100_000)
+    misroute_cost_s: float = Field(default=600, ge=1, le=100_000)
     """How much humping time is worth spending to spare one wagon a wrong track."""
     acceleration_mps2: float = Field(default=0.05, ge=0.005, le=0.5)
     """What the locomotive can do, either way."""

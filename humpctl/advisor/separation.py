@@ -28,6 +28,7 @@ _WINDOW_PER_M = 1e-4
 _OFF_PREFERRED_PER_MPS2 = 5e-4
 _HOPELESS_PER_S = 0.02  # where no option separates the cuts, it still pays to come close
 _MODEL_SIGMA_S = 0.15
+_ROOM_TO_ACT_M = 25.0  # nearer to a position's exit, its braking has hardly changed a cut's time
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,7 @@ def meetings(
 ) -> list[Meeting]:
     """Those of one cut with the cuts before it: all, or only those that involve one cut.
 
-    `later_share` scales the weights past the follower's last position before the park.
+    `later_share` scales the weights where the follower's last position before the park has had room to act.
     """
     route, found, covered = routes[follower], [], 0
     for leader in reversed(range(follower)):
@@ -63,8 +64,7 @@ def meetings(
             parts = routes[leader] is not route
             if parts:
                 needed_s[-1], weights[-1] = throw_s, wagons[follower]
-            if len(route.positions) > 1:
-                weights[max(route.section_index[route.positions[-2].sections[-1]] + 1 - covered, 0) :] *= later_share
+            weights[max(_first_remediable(route) - covered, 0) :] *= later_share
             found.append(Meeting(leader, follower, covered, needed_s, weights, wagons[follower] * parts))
         covered = max(covered, shared)
     return found
@@ -153,6 +153,12 @@ def _add_clashes(
 @lru_cache(maxsize=16384)
 def _shared_sections(route: Route, other: Route) -> int:
     return route.shared_sections(other)
+
+
+@lru_cache(maxsize=1024)
+def _first_remediable(route: Route) -> int:
+    from_m = route.positions[-2].to_m + _ROOM_TO_ACT_M if len(route.positions) > 1 else math.inf
+    return sum(section.from_m < from_m for section in route.sections)
 
 
 @lru_cache(maxsize=1024)

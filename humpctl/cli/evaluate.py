@@ -17,7 +17,8 @@ def evaluate(
         typer.Option(
             metavar="NAME",
             help="table, static, thesis, humpctl or oracle; all by default. May be repeated. "
-            "Add @SPEED or @advised for a humping speed of its own, and /SITE for a site.",
+            "Add @SPEED or @advised for a humping speed of its own, and /SITE for a site. "
+            "In a trio, :free or :pinned says whether it sets the outer cuts.",
         ),
     ] = None,
     trains: Annotated[
@@ -27,7 +28,7 @@ def evaluate(
         float | None, c.number("Fixed humping speed. By default the nominal one, or for trios a telling one.", 0.1, 5)
     ] = None,
     outer_mps: Annotated[
-        float, c.number("A trio's outer cuts leave the group retarder at this; 0 frees them.", 0, 15)
+        float, c.number("A trio's pinned outer cuts leave the group retarder at this; 0 frees them.", 0, 15)
     ] = 6.0,
     weather: c.WeatherOption = "mild",
     site: Annotated[
@@ -51,7 +52,7 @@ def evaluate(
     layout, chosen, names, sites = (
         load_yard(yard),
         Scenario(scenario, weather, seed, outer_mps or None),
-        policy or POLICIES,
+        policy or (POLICIES if scenario == "traffic" else (*POLICIES, "static:free")),
         site or ["standard"],
     )
     next(chosen.jobs(layout, 0, 1))

@@ -53,7 +53,17 @@ def test_the_trio_command_finds_the_telling_speed(capsys, monkeypatch):
     assert {"coupling_over_5_kmh", "coupling_over_10_kmh", "stalled", "window_m", "wagons_per_hour"} <= static.keys()
 
 
-@pytest.mark.parametrize("name", ["best", "static@advised", "static@fast", "static@nan", "humpctl/muddy"])
+def test_only_pinned_policies_leave_a_trios_outer_cuts_alone(yard):
+    arms = parse_arms(["static:pinned", "static:free", "humpctl:free", "humpctl:pinned"], 2.0, ["standard"])
+    assert [(arm.outer, arm.pinned) for arm in arms] == [("", True), ("free", False), ("", False), ("pinned", True)]
+    tallies = run_shift(yard, Scenario("trio", "mild", 3, 6.0), arms, {}, 0, 8)
+    pinned, free, ours, ours_pinned = (sum(t.summary.misrouted_wagons for t in tallies[arm]) for arm in arms)
+    assert max(free, ours) < min(pinned, ours_pinned)
+
+
+@pytest.mark.parametrize(
+    "name", ["best", "static:loose", "static@advised", "static@fast", "static@nan", "humpctl/muddy"]
+)
 def test_a_wrong_policy(name):
     with pytest.raises(InputError):
         parse_arms([name], 1.7, ["standard"])

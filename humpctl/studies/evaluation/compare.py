@@ -17,7 +17,7 @@ from humpctl.errors import InputError
 from humpctl.studies.evaluation.figures import Figures, Ratio, figures_of, risk_ratio
 from humpctl.studies.evaluation.fixed_plan import fixed_plan
 from humpctl.studies.evaluation.lookup import Lookup, tune_lookup
-from humpctl.studies.evaluation.runs import POLICIES, Arm, Tally, run_shift
+from humpctl.studies.evaluation.runs import LIVE_POLICIES, POLICIES, Arm, Tally, run_shift
 from humpctl.studies.evaluation.scenarios import Scenario
 from humpctl.yard.layout import Yard
 from humpctl.yard.loading import load_yard
@@ -52,18 +52,24 @@ class Request:
 
 
 def parse_arms(names: Sequence[str], speed_mps: float, sites: Sequence[str]) -> tuple[Arm, ...]:
-    """A name is POLICY, with `@SPEED` or `@advised` for a speed of its own and `/SITE` for a site of its own."""
+    """A name is POLICY[:pinned|:free][@SPEED|@advised][/SITE]."""
     arms = []
     for name in names:
         rest, _, own_site = name.partition("/")
         policy, _, speed = rest.partition("@")
+        policy, _, outer = policy.partition(":")
+        if outer not in ("", "pinned", "free"):
+            raise InputError(f"{name}: a trio's outer cuts are `pinned` or `free`")
+        if outer == ("free" if policy in LIVE_POLICIES else "pinned"):
+            outer = ""
         if policy not in POLICIES:
             raise InputError(f"unknown policy {policy!r}; known: {', '.join(POLICIES)}")
-        if speed == "advised" and policy not in ("humpctl", "oracle"):
+        if speed == "advised" and policy not in LIVE_POLICIES:
             raise InputError(f"{name}: {policy} does not advise the humping speed")
         for site in [own_site] if own_site else sites:
             site_named(site)
-            arms.append(Arm(policy, None if speed == "advised" else _speed_mps(name, speed or speed_mps), site))
+            own_mps = None if speed == "advised" else _speed_mps(name, speed or speed_mps)
+            arms.append(Arm(policy, own_mps, site, outer=outer))
     return tuple(dict.fromkeys(arms))
 
 
@@ -143,7 +149,7 @@ def _conclude(request: Request, tallies: dict[Arm, list[Tally]]) -> Comparison:
     names = {arm: _name(arm, arms) for arm in arms}
     ratios, windows_m = {}, {}
     for arm in arms:
-        ours = replace(arm, policy="humpctl")
+        ours = replace(arm, policy="humpctl", outer="")
         if arm != ours and ours in arms:
             ratios[names[arm]] = risk_ratio(tallies[arm], tallies[ours])
         tunings = [one for other, one in figures.items() if replace(other, overspeed_share=None) == arm]
@@ -170,7 +176,7 @@ def _name(arm: Arm, arms: Sequence[Arm]) -> str:
     """The policy alone, unless more is needed to tell its arms apart."""
     same = [other for other in arms if other.policy == arm.policy]
     speed = f"@{arm.speed_mps or 'advised'}" if len({other.speed_mps for other in same}) > 1 else ""
-    return arm.policy + speed + (f"/{arm.site}" if arm.site != same[0].site else "")
+    return arm.policy + (arm.outer and f":{arm.outer}") + speed + (f"/{arm.site}" if arm.site != same[0].site else "")
 
 
 def _static_at_equal_risk(tallies: dict[Arm, list[Tally]], figures: dict[Arm, Figures]) -> float | None:

@@ -62,6 +62,11 @@ def findings_of(comparison: Comparison) -> list[str]:
         lines.append(
             f"thesis is {ratio_to_thesis:.1f} times below static. On the thesis's own hump it was {THESIS_RATIO}."
         )
+    if comparison.scenario == "trio" and "humpctl" in policies:
+        lines.append(
+            "humpctl sets all three cuts, where static and thesis set the middle one. "
+            "For like with like, see the policies static:free and humpctl:pinned."
+        )
     for name, window_m in comparison.table_window_at_equal_overspeed_m.items():
         shorter = 1 - policies[name].window_m / window_m
         lines.append(

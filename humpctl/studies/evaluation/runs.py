@@ -18,6 +18,7 @@ from humpsim.scenario import Job, site_named
 from humpsim.simulator import Simulator
 
 POLICIES = ("table", "static", "thesis", "humpctl", "oracle")
+LIVE_POLICIES = ("humpctl", "oracle")
 _TRAIN_EVERY_S = 3600.0
 _NOTICED_CHANGE_MPS = 0.3
 
@@ -30,6 +31,13 @@ class Arm:
     site: str = "standard"
     overspeed_share: float | None = None
     """What `table` aims for, if not the usual."""
+    outer: str = ""
+    """`pinned` or `free`, where a trio's outer cuts are not as the policy usually has them."""
+
+    @property
+    def pinned(self) -> bool:
+        """The thesis gives the outer cuts one mode. The daemon chooses for every cut."""
+        return self.outer == "pinned" if self.outer else self.policy not in LIVE_POLICIES
 
 
 @dataclass
@@ -55,11 +63,12 @@ def run_shift(
     count: int,
     tick: Callable[[], None] = lambda: None,
 ) -> dict[Arm, list[Tally]]:
-    tables = scenario.tables()
+    free_tables = scenario.tables(pinned=False)
+    pinned_tables = scenario.tables() if scenario.name == "trio" else free_tables
     advisors = {
         arm: (Oracle if arm.policy == "oracle" else Advisor)(yard, Model(advise_humping_speed=arm.speed_mps is None))
         for arm in arms
-        if arm.policy in ("humpctl", "oracle")
+        if arm.policy in LIVE_POLICIES
     }
     tallies: dict[Arm, list[Tally]] = {arm: [] for arm in arms}
     plans: dict[object, list[FixedCut]] = {}
@@ -70,6 +79,7 @@ def run_shift(
             job = replace(train, humping_speed_mps=arm.speed_mps or train.humping_speed_mps)
             site = replace(scenario.site(site_named(arm.site)), follows_speed_advice=arm.speed_mps is None)
             simulator = Simulator(yard, job, START_UNIX_S + number * _TRAIN_EVERY_S, site)
+            tables = pinned_tables if arm.pinned else free_tables
             if advisor := advisors.get(arm):
                 if isinstance(advisor, Oracle):
                     advisor.simulator = simulator
@@ -80,7 +90,7 @@ def run_shift(
                     yard, simulator, replace(lookup, overspeed_share=arm.overspeed_share or lookup.overspeed_share)
                 )
             else:
-                key = (arm.speed_mps, arm.site, job.air)
+                key = (arm.speed_mps, arm.site, arm.pinned, job.air)
                 plans[key] = plans.get(key) or fixed_plan(yard, job, site, tables)
                 (baselines.run_static if arm.policy == "static" else baselines.run_thesis)(yard, simulator, plans[key])
             tallies[arm].append(_tally(job, simulator.results))

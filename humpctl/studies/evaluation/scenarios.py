@@ -27,7 +27,7 @@ class Scenario:
     weather: str
     seed: int
     outer_mps: float | None = None
-    """At which a trio's outer cuts leave the last position before the park; None leaves them to the policy."""
+    """At which a trio's pinned outer cuts leave the last position before the park; None pins none."""
 
     @property
     def shift_trains(self) -> int:
@@ -37,9 +37,10 @@ class Scenario:
     def for_tuning(self) -> "Scenario":
         return replace(self, seed=_TUNING_SEED)
 
-    def tables(self) -> SharedTables:
-        """A trio's outer cuts keep one mode under every policy. Left free, they would simply run apart."""
-        return SharedTables(dict.fromkeys((1, 3), self.outer_mps) if self.name == "trio" and self.outer_mps else None)
+    def tables(self, pinned: bool = True) -> SharedTables:
+        if pinned and self.name == "trio" and self.outer_mps:
+            return SharedTables(dict.fromkeys((1, 3), self.outer_mps))
+        return SharedTables()
 
     def site(self, site: Site) -> Site:
         """Trios are all alike, down to the reports of free length."""
