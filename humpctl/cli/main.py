@@ -1,18 +1,20 @@
 """`humpctl`: exit status 0 when done, 1 when a check or the run failed, 2 on bad input."""
 
+import importlib
 import os
+import pkgutil
 import sys
 from typing import Annotated
 
 import typer
 
-from humpctl.cli import bench, calibration, demo, domain, evaluate, roll, run, simulate, train
+from humpctl import cli
 from humpctl.errors import InputError, RunError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in (demo, run, simulate, train, evaluate, calibration, domain, roll, bench):
-    command = getattr(module, module.__name__.rpartition(".")[2])
-    app.command()(command)
+# Every other module of this package holds one command, of its own name.
+for name in sorted({module.name for module in pkgutil.iter_modules(cli.__path__)} - {"common", "main"}):
+    app.command()(getattr(importlib.import_module(f"{cli.__name__}.{name}"), name))
 
 
 def _print_version(wanted: bool) -> None:
