@@ -1,12 +1,14 @@
 """What the advisor knows of each listed train and cut."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from humpctl.advisor.estimate import Estimate
 from humpctl.advisor.learning import Adjustment, Spread
 from humpctl.advisor.schedule import Schedule
+from humpctl.messages.inputs import TrainList
 from humpctl.messages.outputs import PlannedCut
 from humpctl.modes.domain import Slice
 from humpctl.modes.options import CutModes, Options
@@ -52,6 +54,12 @@ class ListedCut:
     """The planned one of its tables' options."""
     cap_mps: float | None = None
     """The most to push at while it leads the train."""
+    unsure: bool = False
+    """`cut` is a stand-in that rolls as well as any can, since the list is missing or does not fit."""
+    guessed: bool = False
+    """Its track is not known until it has passed the last switch."""
+    waived: bool = False
+    """An operator has let it roll with no safe mode."""
 
     @property
     def free_m(self) -> float:
@@ -64,7 +72,7 @@ class ListedCut:
 
     @property
     def misrouted(self) -> bool:
-        return self.route.track != self.cut.track
+        return self.route.track != self.cut.track and not self.guessed
 
 
 @dataclass(frozen=True)
@@ -93,6 +101,18 @@ class Announcement:
     speed_mps: float
 
 
+@dataclass
+class Passage:
+    """What an entry advice expected of a position."""
+
+    free_mps: float
+    exit_mps: float
+    entry_s: float
+    exit_s: float
+    radar: tuple[float, float] | None = None
+    """The last reading inside: Unix time and speed."""
+
+
 @dataclass(eq=False)
 class RollingCut:
     """A cut that is on its way, or is the next to come."""
@@ -115,6 +135,29 @@ class RollingCut:
     """The limits at the next position, as last found on the live replicas. None once they may have changed."""
     options: Options | None = None
     """For the second of three positions, kept from the approach for the entry."""
+    entered_s: dict[int, float] = field(default_factory=dict)
+    left_s: dict[int, float] = field(default_factory=dict)
+    """By section: when it was occupied and when it cleared, whatever the cut's length is thought to be."""
+    unseen: set[int] = field(default_factory=set)
+    """The sections that it is taken to have entered, with no edge to show it."""
+    shared: set[int] = field(default_factory=set)
+    """Those of them that could not have shown it, through no fault of theirs."""
+    followed: dict[int, ListedCut] = field(default_factory=dict)
+    """By switch section: the cut that went through before it."""
+    checked_sections: int = 0
+    passages: dict[int, Passage] = field(default_factory=dict)
+    """By position, until its exit speed has been judged."""
+
+    @property
+    def provisional(self) -> bool:
+        """A single edge shows it, and that may be a section's fault."""
+        return len(self.entered_s) == 1 and not self.left_s and len(self.seen_edges) == 1
+
+    @property
+    def span_m(self) -> float:
+        """From its first axle to its last."""
+        course = self.estimate.course
+        return float(course.ground.place_m[course.clear_node]) - course.route.sections[-1].to_m
 
     @property
     def started(self) -> bool:
@@ -126,14 +169,23 @@ class RollingCut:
 
     @property
     def entered_sections(self) -> int:
-        edges = self.estimate.course.edges[: self.next_edge]
-        return max((edge.section + 1 for edge in edges), default=0)
+        return self.estimate.course.entered_sections[self.next_edge]
 
     @property
     def approaching(self) -> bool:
         """It has entered the section before its next position."""
         route = self.listed.route
         return self.started and self.entered_sections >= route.section_index[route.positions[self.advised].sections[0]]
+
+    def give_up(self) -> None:
+        """No more is awaited of it."""
+        self.next_edge, self.advised, self.troubled = len(self.estimate.course.edges), len(self.listed.mode), True
+
+    def fall_back(self) -> None:
+        """To just past the last edge seen."""
+        self.next_edge = max(self.seen_edges, default=-1) + 1
+        while self.advised and not self.passed(self.estimate.course.entry_node(self.advised - 1)):
+            self.advised -= 1
 
     def passed(self, node: int) -> bool:
         return self.started and self.estimate.course.edges[self.next_edge - 1].node >= node
@@ -166,6 +218,11 @@ class Train:
     planned_speed_mps: float = 0.0
     follows_advice: bool = False
     """Its last reported speed was the advised one, or on the way there."""
+    as_listed: TrainList | None = None
+    doubt: str | None = None
+    """Why its list is not trusted."""
+    strays: list[tuple[int, bool]] = field(default_factory=list)
+    """The misrouted cuts' numbers, and whether a switch was thrown for the wrong side."""
 
     @property
     def waiting(self) -> list[ListedCut]:
@@ -188,13 +245,13 @@ class Train:
                     free_s, from_m = free_s + (other.free_m - from_m) / speed_mps, other.free_m
         return free_s + listed.modes.release.shift_s(speed_mps)
 
-    def relist(self, cuts: tuple[Cut, ...], routes: list[Route]) -> list[ListedCut]:
+    def relist(self, cuts: tuple[Cut, ...], routes: list[Route], gone: Collection[ListedCut] = ()) -> list[ListedCut]:
         """Takes a corrected list, and returns the cuts that it drops. Those under way stay as they are."""
         old, self.cuts = self.cuts, self.cuts[: self.started]
         front_m = sum(listed.cut.length_m for listed in self.cuts)
         for index in range(self.started, len(cuts)):
             cut = cuts[index]
-            same = index < len(old) and old[index].cut == cut
+            same = index < len(old) and old[index].cut == cut and not (old[index].unsure or old[index] in gone)
             listed = old[index] if same else ListedCut(self, index + 1, cut, routes[index], 0.0)
             listed.place_m = front_m + cut.nose_m - (self.cuts[0].cut if self.cuts else cut).nose_m
             self.cuts.append(listed)

@@ -20,6 +20,10 @@ from humpctl.physics.kernel import FULL_POWER_MPS, RELEASED_MPS
 from humpctl.physics.series import Mode
 
 _WORTH_A_STOP = 0.1  # a cut stopped on the retarder blocks its track for all that follow
+_STAND_IN_SHARE = 0.85
+_TRIED_CHANGES_MPS = (0.0, -0.4, 0.4, -0.8, -1.3)
+_CHANGE_PER_MPS = 0.02  # in misrouted wagons
+_OFF_STALL_MPS = 1.0
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Decision:
     braking: Braking
     reason: str
     risks: Risks
+    reach: Reach | None = None
 
 
 @dataclass(frozen=True)
@@ -53,13 +58,26 @@ def from_tables(cut: RollingCut, modes: CutModes, live: Slice, picked: Pick) -> 
 
 
 def without_tables(cut: RollingCut, trial: Trial, live: Slice, neighbours: list[Neighbour]) -> Decision:
-    """For a position before the park: a safe speed that takes no account of the neighbours."""
-    high_mps = live.fastest.speed_mps
+    """For a position before the park: a safe speed, and of a few such the one that least troubles its neighbours."""
+    low_mps, high_mps = live.slowest.speed_mps, live.fastest.speed_mps
     aimed_mps = live.aimed_from_mps or high_mps
-    speed_mps = aimed_mps + PREFERRED_SHARE * (high_mps - aimed_mps)
-    mode = _with_speed(cut, speed_mps, live.reach, cut.listed.mode[cut.advised + 1 :])
-    band_mps, risk = (live.slowest.speed_mps, high_mps), _risk(cut, mode, neighbours)
-    return _decision(cut, mode, live.reach, band_mps, "within the cut's own limits", risk, trial.outcome(mode))
+    # A stand-in's limit is that of the best roller, and a poor one needs all the speed that it can get.
+    usual_mps = aimed_mps + (_STAND_IN_SHARE if cut.listed.unsure else PREFERRED_SHARE) * (high_mps - aimed_mps)
+    later, best = cut.listed.mode[cut.advised + 1 :], None
+    for change_mps in _TRIED_CHANGES_MPS:
+        speed_mps = min(max(usual_mps + change_mps, min(low_mps + _OFF_STALL_MPS, usual_mps)), high_mps)
+        mode = _with_speed(cut, speed_mps, live.reach, later)
+        costs = _costs(cut, mode, neighbours)
+        cost = costs.total[0] + _CHANGE_PER_MPS * abs(change_mps)
+        if best is None or cost < best[0]:
+            best = cost, mode, _Risk(costs.risk[0], costs.misroute[0])
+        if best[0] < _CHANGE_PER_MPS:
+            break
+    assert best is not None
+    _, mode, risk = best
+    return _decision(
+        cut, mode, live.reach, (low_mps, high_mps), "within the cut's own limits", risk, trial.outcome(mode)
+    )
 
 
 def aim(cut: RollingCut, trial: Trial, neighbours: list[Neighbour]) -> Decision:
@@ -74,15 +92,16 @@ def aim(cut: RollingCut, trial: Trial, neighbours: list[Neighbour]) -> Decision:
         if trial.fitting_share < 0.5 or (trial.fitting_share < 1 and severe > _WORTH_A_STOP):
             speed_mps, reason = FULL_POWER_MPS, "the track has no room for the cut"
     mode = _with_speed(cut, speed_mps, bounds.reach, ())
-    risk = _risk(cut, mode, neighbours)
+    costs = _costs(cut, mode, neighbours)
+    risk = _Risk(costs.risk[0], costs.misroute[0])
     return _decision(cut, mode, bounds.reach, (creep_mps, speed_mps), reason, risk, trial.outcome(mode))
 
 
-def _risk(cut: RollingCut, mode: Mode, neighbours: list[Neighbour]) -> _Risk:
+def _costs(cut: RollingCut, mode: Mode, neighbours: list[Neighbour]) -> Costs:
     costs = Costs.nothing(1)
     if neighbours:
         add_neighbours(costs, cut.section_times_s(mode)[:, None].copy(), neighbours)
-    return _Risk(costs.risk[0], costs.misroute[0])
+    return costs
 
 
 def _with_speed(cut: RollingCut, speed_mps: float, reach: Reach, later: Mode) -> Mode:
@@ -98,4 +117,6 @@ def _decision(
         speed_mps, braking = reach.top_free_mps, "none"
     low_mps = min(band_mps[0], reach.mean_free_mps, speed_mps)
     high_mps = max(min(band_mps[1], reach.top_free_mps), speed_mps)
-    return Decision(mode, speed_mps, low_mps, high_mps, braking, reason, Risks(**asdict(risk), **asdict(outcome)))
+    return Decision(
+        mode, speed_mps, low_mps, high_mps, braking, reason, Risks(**asdict(risk), **asdict(outcome)), reach
+    )

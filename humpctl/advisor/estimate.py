@@ -6,6 +6,7 @@ about the retarder than about the cut, so there only its speed and the retarder'
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,6 +23,32 @@ _SURPRISE_SIGMA_MPS = 0.3
 _SHORTEST_TIMING_S = 0.5  # a shorter stretch says nothing about speed
 _SLOWEST_MPS = 0.05
 _LEAST_RESISTANCE_N_PER_KN = 0.05
+_SPEED_MARGIN_MPS = 0.5
+_EARLIEST_SHARE = 0.9
+_DRAG_FROM_S = 2.0  # a shorter stretch cannot tell drag from a wrong timestamp
+_MOST_DRAG_N_PER_KN = 30.0
+
+
+@dataclass(frozen=True)
+class _Fix:
+    """The last edge that fitted, with the most that the speed can have been there."""
+
+    place_m: float
+    drop_mm: float
+    unix_s: float
+    speed_mps: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Saved:
+    node: int
+    speeds_mps: Singles
+    times_s: Singles
+    draws: Singles
+    origin_s: float
+    surprised: bool
+    fix: _Fix | None
+    undragged: Singles | None
 
 
 @compiled
@@ -59,7 +86,24 @@ class Estimate:
         """The Unix time from which the series counts."""
         self.surprised = False
         """The last edge came far from where it was expected."""
+        self.miss_sigmas = 0.0
+        self.learns = True
+        """Otherwise edges tell only of the speed, and the cut keeps the resistance that it was given."""
+        self.seen: list[tuple[float, float]] = []
+        """The first axle's place and the Unix time, at each edge taken in."""
+        self._fix: _Fix | None = None
+        self._undragged: Singles | None = None
         self._take_course(course, series)
+
+    @property
+    def dragging(self) -> bool:
+        """It has rolled so much worse than any wagon should that a brake may be on."""
+        return self._undragged is not None
+
+    @property
+    def place_m(self) -> float:
+        """Of the first axle, when it was last seen."""
+        return float(self.series.place_m[self.series.start])
 
     def _take_course(self, course: Course, series: Series) -> None:
         self.course = course
@@ -69,6 +113,7 @@ class Estimate:
         self._zero = np.zeros(series.replicas.count, np.float32)
         self._forecast_mode: Mode | None = None
         self._forecast_to = 0
+        self._saved: _Saved | None = None
 
     def forecast(self, mode: Mode, until: int | None = None) -> Floats:
         """Mean (from `origin_s`) and σ of the time at each edge's node, as far as `until` at least.
@@ -92,6 +137,23 @@ class Estimate:
         mean_s, sigma_s = (float(np.interp(place_m, places_m, row)) for row in self.forecast(mode)[:, self._edge_nodes])
         return self.origin_s + mean_s, sigma_s
 
+    def earliest_s(self, place_m: float) -> float:
+        """The Unix time before which the cut cannot be there, even with no braking and no resistance."""
+        fix, ground = self._fix, self.course.ground
+        if fix is None or place_m <= fix.place_m:
+            return -math.inf
+        drop_mm = max(float(ground.drop_mm[self.course.node_at(place_m - 1e-6)]) - fix.drop_mm, 0.0)
+        mean_mps = (fix.speed_mps + math.sqrt(fix.speed_mps**2 + 2 * ground.gravity_mps2 * drop_mm / 1000)) / 2
+        noise_s = _SURPRISE_SIGMAS * self._learning.timestamp_sigma_s
+        return fix.unix_s + _EARLIEST_SHARE * (place_m - fix.place_m) / mean_mps - noise_s
+
+    def passed_s(self, place_m: float) -> float | None:
+        """When the first axle was there; None until it has been seen there or beyond."""
+        if not self.seen or self.seen[-1][0] < place_m - 1e-6:
+            return None
+        places_m, times_s = zip(*self.seen, strict=True)
+        return float(np.interp(place_m, places_m, times_s))
+
     def mean_speed_mps(self, node: int, mode: Mode) -> float:
         node = max(node, self.series.start)
         return _mean(self.series.roll(mode, node).speed_mps[node])
@@ -114,6 +176,8 @@ class Estimate:
         series, start = self.series, self.series.start
         if node <= start:
             return
+        rows = (series.speed_mps[start].copy(), series.time_s[start].copy(), series.replicas.draws.copy())
+        self._saved = _Saved(start, *rows, self.origin_s, self.surprised, self._fix, self._undragged)
         series.roll(mode, node)
         speeds_mps, times_s = series.speed_mps[node], series.time_s[node]
         arrived = self._replace_stopped(speeds_mps, times_s)
@@ -123,8 +187,32 @@ class Estimate:
         else:
             self.surprised = not (arrived and self._correct(node, unix_s - self.origin_s, mode))
             if self.surprised:
-                self._start_afresh(node, unix_s - self.origin_s, arrived)
+                self._start_afresh(node, unix_s - self.origin_s, arrived, self._braked(node, mode))
         self._restart(node, np.maximum(speeds_mps, _SLOWEST_MPS), times_s)
+        self.seen.append((self.place_m, unix_s))
+        if unix_s < self.earliest_s(self.place_m):
+            self._fix = None  # it was wrong
+        if not self.surprised:
+            drop_mm = float(self.course.ground.drop_mm[node])
+            self._fix = _Fix(self.place_m, drop_mm, unix_s, float(speeds_mps.max()) + _SPEED_MARGIN_MPS)
+
+    def take_back(self, node: int) -> None:
+        """Forgets the last edge, if it was at this node."""
+        saved, series = self._saved, self.series
+        if saved is not None and series.start == node:
+            series.replicas.draws[:] = saved.draws
+            self.origin_s, self.surprised = saved.origin_s, saved.surprised
+            self._fix, self._undragged, self._saved = saved.fix, saved.undragged, None
+            self.seen.pop()
+            speeds_mps = saved.speeds_mps if saved.node else series.forces.conditions.humping_speed_mps
+            self._restart(saved.node, speeds_mps, saved.times_s)
+
+    def forget_drag(self) -> None:
+        """A brake that drags may come off, so the cut is not aimed on the strength of it."""
+        if self._undragged is not None:
+            series, resistances = self.series, self.series.replicas.resistance_n_per_kn
+            np.minimum(resistances, self._undragged, out=resistances)
+            self._restart(series.start, series.speed_mps[series.start], series.time_s[series.start])
 
     def observe_speed(self, speed_mps: float, sigma_mps: float, unix_s: float, until: int, mode: Mode) -> bool:
         """The cut had this speed at some time before it got to the node `until`. False if that cannot be."""
@@ -147,13 +235,15 @@ class Estimate:
             times_s -= (times_s - series.time_s[start]) * uneven / (2 * np.maximum(speeds_mps, 1))
             speeds_mps += uneven
         miss = self._assimilate(times_s, seen_s, self._learning.timestamp_sigma_s, node, braked)
-        self._learning.take_edge(miss, braked)
+        self.miss_sigmas = miss
+        if self.learns:
+            self._learning.take_edge(miss, braked)
         return miss <= _SURPRISE_SIGMAS
 
     def _braked(self, node: int, mode: Mode) -> bool:
-        """On the way to this node."""
+        """On the way to this node. A cut that does not learn is taken to be so all the way."""
         course, start = self.course, self.series.start
-        return any(
+        return not self.learns or any(
             set_mps < RELEASED_MPS and course.entry_node(position) < node and start < course.exit_node(position)
             for position, set_mps in enumerate(mode)
         )
@@ -167,16 +257,29 @@ class Estimate:
             np.maximum(replicas.bend_factors, 0, out=replicas.bend_factors)
         return miss
 
-    def _start_afresh(self, node: int, seen_s: float, arrived: bool) -> None:
-        """The model does not explain the edge, so learn nothing from it and go on from what was timed."""
+    def _start_afresh(self, node: int, seen_s: float, arrived: bool, braked: bool) -> None:
+        """The model does not explain the edge, so go on from what was timed."""
         series, start = self.series, self.series.start
         speeds_mps, times_s = series.speed_mps[node], series.time_s[node]
         length_m, began_s = float(series.place_m[node] - series.place_m[start]), _mean(series.time_s[start])
         if seen_s - began_s > _SHORTEST_TIMING_S:
             rolled_mps = length_m / max(_mean(times_s) - began_s, 1e-3) if arrived else 0.0
-            speeds_mps += min(length_m / (seen_s - began_s) - rolled_mps, _mean(speeds_mps) + 2)
+            gain_mps = min(length_m / (seen_s - began_s) - rolled_mps, _mean(speeds_mps) + 2)
+            speeds_mps += gain_mps
+            if gain_mps < 0 and not braked and seen_s - began_s > _DRAG_FROM_S:
+                self._suspect_drag(speeds_mps, -gain_mps, seen_s - began_s)
         speeds_mps += self._noise(_SURPRISE_SIGMA_MPS)
         times_s[:] = seen_s + self._noise(self._learning.timestamp_sigma_s)
+
+    def _suspect_drag(self, speeds_mps: Singles, slower_mps: float, over_s: float) -> None:
+        """The cut was slower all along, or it is losing speed. Replicas take both views, for later edges."""
+        resistances = self.series.replicas.resistance_n_per_kn
+        if self._undragged is None:
+            self._undragged = resistances.copy()
+        shares = np.maximum(self._rng.uniform(-0.5, 1.5, len(speeds_mps)), 0).astype(np.float32)
+        drag = 2000 * slower_mps / over_s / self.course.ground.gravity_mps2
+        resistances += shares * np.float32(min(drag, _MOST_DRAG_N_PER_KN))
+        speeds_mps -= shares * np.float32(slower_mps)
 
     def _replace_stopped(self, speeds_mps: Singles, times_s: Singles) -> bool:
         """The cut got here, so copies of the replicas that did replace those that did not. False if none did."""

@@ -21,6 +21,9 @@ class Model(BaseModel):
     """The room beyond its own length that a cut is given on a track with no report."""
     unknown_wind_sigma_mps: float = Field(default=3, ge=0, le=15)
     """The spread of the wind along the hump while no weather has been reported."""
+    weather_stale_s: float = Field(default=1800, ge=10, le=1e7)
+    fill_stale_s: float = Field(default=3600, ge=10, le=1e7)
+    """An older report counts as none."""
     radar_sigma_mps: float = Field(default=0.08, ge=0.01, le=1)
     live_share: float = Field(default=0.8, gt=0, le=1)
     """Of the tolerated probability, which live advice aims for. The rest is kept for what the model gets wrong."""

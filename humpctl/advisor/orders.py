@@ -41,7 +41,8 @@ class Orders:
         ]
         by_train: dict[Train, list[ListedCut]] = {}
         for listed in [*choosing, *situation.waiting()]:
-            by_train.setdefault(listed.train, []).append(listed)
+            if not (listed.unsure or listed.train.doubt):
+                by_train.setdefault(listed.train, []).append(listed)
         self._replan.intersection_update(by_train)
         orders = []
         for train, cuts in by_train.items():
@@ -78,7 +79,7 @@ class Orders:
         train, cuts = self._out.pop(ready.serial)
         live = set(self._situation.on_the_way())
         for listed, plan in zip(cuts, ready.cuts, strict=bool(ready.cuts)):
-            if listed not in live or plan.modes.course.route is not listed.route:
+            if listed not in live or listed.unsure or plan.modes.course.route is not listed.route:
                 continue
             old_modes = listed.modes
             listed.modes, listed.planned, listed.row = plan.modes, plan.message, plan.row
@@ -86,7 +87,7 @@ class Orders:
                 if plan.modes is not old_modes:
                     cut.options = None if cut.listed is listed else cut.options
                     cut.partners.pop(listed, None)
-            if listed.number > train.started:
+            if listed in train.waiting:
                 listed.mode = plan.modes.mode(plan.modes.options, plan.row)
                 if listed is not cuts[0] or listed.cap_mps is None:  # the order knew of no cut before its first
                     listed.cap_mps = plan.message.humping_speed_mps
@@ -101,7 +102,7 @@ class Orders:
 def plan_of(train: Train, ts: datetime) -> Plan | None:
     """None until every waiting cut has its tables."""
     cuts = tuple(listed.planned for listed in train.cuts if listed.planned is not None)
-    if not cuts or any(listed.planned is None for listed in train.waiting):
+    if not cuts or train.doubt or any(listed.planned is None for listed in train.waiting):
         return None
     risk = sum(cut.risks.misrouted_wagons for cut in cuts)
     return Plan(ts=ts, train_id=train.id, humping_speed_mps=train.schedule.speed_mps, risk=risk, cuts=cuts)

@@ -18,6 +18,8 @@ def take_radar(situation: Situation, reading: Radar) -> None:
         if (inside or (cut.advised == index and cut.approaching)) and not cut.passed(out):
             until, sigma_mps = out if inside else estimate.course.entry_node(index), situation.model.radar_sigma_mps
             fits = estimate.observe_speed(reading.speed_mps, sigma_mps, reading.unix_s, until, cut.listed.mode)
+            if passage := cut.passages.get(index):
+                passage.radar = (reading.unix_s, reading.speed_mps)
             if fits and inside and position is route.park:
                 exit_s, _ = estimate.expected_s(estimate.series.place_m[out], cut.listed.mode)
                 cut.park_exit_measured |= reading.unix_s > exit_s - _AT_EXIT_S

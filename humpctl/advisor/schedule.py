@@ -26,6 +26,7 @@ class Schedule:
         """A cut has been seen. Before that only the gaps between cuts are known."""
         self._runs: list[_Run] = []
         self._shift_m = 0.0
+        self._before_anchor = (0.0, False)
 
     @property
     def reported(self) -> bool:
@@ -58,6 +59,8 @@ class Schedule:
 
     def speed_at_mps(self, place_m: float, now_s: float) -> float:
         """The speed at which a place in the train got to the crest, or the latest if it has not."""
+        if not self.anchored:
+            return self.speed_mps
         passed_m = min(place_m, self.pushed_m(now_s)) - self._shift_m
         runs = (run for run in reversed(self._runs) if run.speed_mps > 0 and run.from_m <= passed_m)
         return next((run.speed_mps for run in runs), self.speed_mps)
@@ -65,6 +68,15 @@ class Schedule:
     def anchor(self, place_m: float, crest_s: float) -> None:
         if not self._runs:
             self.set_speed(crest_s, self.speed_mps)
+        self._before_anchor = self._shift_m, self.anchored
         error_m = place_m - self.pushed_m(crest_s)
         self._shift_m += error_m * (_TRUST_IN_ONE_CUT if self.anchored and abs(error_m) < _LOST_M else 1)
         self.anchored = True
+
+    def take_back_anchor(self) -> None:
+        self._shift_m, self.anchored = self._before_anchor
+
+    def lose(self, place_m: float, now_s: float) -> None:
+        """The train is somewhere near this place, until its next cut is seen."""
+        self._shift_m += place_m - self.pushed_m(now_s)
+        self.anchored = False

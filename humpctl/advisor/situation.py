@@ -8,6 +8,7 @@ import numpy as np
 from humpctl.advisor.cuts import ListedCut, RollingCut, Train
 from humpctl.advisor.learning import Learned, Learning
 from humpctl.advisor.model import Model
+from humpctl.advisor.obstructions import Obstructions
 from humpctl.advisor.separation import Meeting, meetings
 from humpctl.advisor.tracker import Tracker
 from humpctl.advisor.tracks import Track
@@ -16,7 +17,7 @@ from humpctl.modes.limits import Limits
 from humpctl.modes.trial import Trial
 from humpctl.physics.arrays import Floats
 from humpctl.physics.conditions import Conditions
-from humpctl.yard.layout import Yard
+from humpctl.yard.layout import Route, Yard
 
 _UNKNOWN_TEMPERATURE_C = 10.0
 _LEFT_TO_PARK_SHARE = 0.3
@@ -47,7 +48,53 @@ class Situation:
         self.trains: list[Train] = []
         """In the order in which they are expected over the crest."""
         self.weather: Weather | None = None
-        self.power_fractions: dict[str, float] = {}
+        self.weather_stale = False
+        self.reported_powers: dict[str, float] = {}
+        self.found_powers: dict[str, float] = {}
+        """Of the positions whose exit speeds have shown them to be weak."""
+        self.obstructions = Obstructions()
+        self.closing: set[ListedCut] = set()
+        """Cuts that are close behind another."""
+        self.without_room: set[ListedCut] = set()
+        self.stream_doubt: str | None = None
+        self.bases_moved = False
+        """Something has happened that tables may have to follow."""
+        self.calibration_due = False
+
+    @property
+    def power_fractions(self) -> dict[str, float]:
+        reported = self.reported_powers
+        return reported | {name: min(share, reported.get(name, 1.0)) for name, share in self.found_powers.items()}
+
+    def train(self, train_id: str) -> Train | None:
+        return next((train for train in self.trains if train.id == train_id and train.finished_s is None), None)
+
+    def at_crest(self) -> Train | None:
+        return next((train for train in self.trains if train.finished_s is None and train.waiting), None)
+
+    def fill_known(self, track: str) -> bool:
+        return self.tracks[track].reported and not self.tracks[track].stale
+
+    def lacks_braking(self, listed: ListedCut) -> bool:
+        """It has no safe mode, for want of a retarder's power. Wind alone can take a domain away, too."""
+        if listed.modes is None or listed.modes.domain.exists:
+            return False
+        fractions = self.power_fractions
+        return any(fractions.get(position.id, 1.0) < 1 for position in listed.route.positions)
+
+    def change_conditions(self) -> None:
+        for cut in self.tracker.cuts:
+            speed_mps = cut.estimate.series.forces.conditions.humping_speed_mps
+            cut.estimate.change_conditions(self.conditions(speed_mps))
+        self.forget_limits()
+        self.bases_moved = True
+
+    def forget_limits(self) -> None:
+        """Limits found on an approach no longer hold, so its planned advice is due again."""
+        for cut in self.tracker.cuts:
+            cut.live = None
+            if cut.announced and cut.announced.approaching:
+                cut.announced = None
 
     def waiting(self) -> Iterator[ListedCut]:
         for train in self.trains:
@@ -55,10 +102,11 @@ class Situation:
 
     def conditions(self, speed_mps: float) -> Conditions:
         weather = self.weather
-        if weather is None:
+        if weather is None or self.weather_stale:
             along_deg = next(iter(self.yard.routes.values())).azimuth_deg
             sigma_mps = self.model.unknown_wind_sigma_mps
-            return Conditions(speed_mps, _UNKNOWN_TEMPERATURE_C, 0.0, along_deg, sigma_mps, self.power_fractions)
+            temperature_c = weather.temperature_c if weather else _UNKNOWN_TEMPERATURE_C
+            return Conditions(speed_mps, temperature_c, 0.0, along_deg, sigma_mps, self.power_fractions)
         sigma_mps = self.model.randomness.wind_sigma_share * weather.wind_mps
         return Conditions(
             speed_mps,
@@ -100,6 +148,13 @@ class Situation:
         is_park = cut.advised == len(listed.route.positions) - 1
         ahead = track.rolling_ahead(cut) if is_park and next_in else None
         free_m = self._capped_m(listed, free_m)
+        if listed.guessed:
+            last = listed.route.sections[max(cut.entered_s, default=0)]
+            for route in self.yard.routes_through[last.id]:
+                if route is not listed.route:
+                    free_m = np.minimum(free_m, self._capped_m(listed, self.tracks[route.track].free_length_m(), route))
+        if obstruction := self.obstructions.ahead_of(cut, self.tracker.cuts):
+            free_m, ahead = np.minimum(free_m, obstruction.place_m - listed.route.park.to_m), None
         if not is_park:
             # A cut sent crawling through the switches is sure to be run into, so a small chance that the track
             # is blocked is left to the park position.
@@ -119,8 +174,9 @@ class Situation:
         """The cuts that this one has still to follow or to lead through some section."""
         rolling = self.tracker.cuts
         last = rolling[-1].listed
-        behind = last.train.cuts[last.number : last.number + _WAITING_NEIGHBOURS]
-        queue = [other.listed for other in rolling] + [other for other in behind if other.modes is not None]
+        behind = [] if last.train.doubt else last.train.waiting[: _WAITING_NEIGHBOURS + 1]
+        queue = [other.listed for other in rolling]
+        queue += [other for other in behind if other.modes is not None and other not in queue][:_WAITING_NEIGHBOURS]
         routes, wagons = [c.route for c in queue], [len(c.cut.wagons) for c in queue]
         own = queue.index(listed)
         found = []
@@ -139,12 +195,13 @@ class Situation:
                 found.append(Neighbour(meeting, other > own, queue[other], times_s, entered))
         return found
 
-    def _capped_m(self, listed: ListedCut, free_m: Floats) -> Floats:
+    def _capped_m(self, listed: ListedCut, free_m: Floats, route: Route | None = None) -> Floats:
         """With no report, the wagons may stand anywhere, so the cut is given little room."""
-        if self.tracks[listed.route.track].reported:
+        name = (route or listed.route).track
+        if self.fill_known(name):
             return free_m
         room_m = listed.cut.length_m + self.model.unknown_free_length_m
-        return np.full_like(free_m, room_m)
+        return np.minimum(free_m, room_m) if self.tracks[name].reported else np.full_like(free_m, room_m)
 
 
 def _behind_m(listed: ListedCut, free_m: Floats) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 
 from humpctl.advisor.cuts import ListedCut, RollingCut
 from humpctl.advisor.learning import Learning, Spread
+from humpctl.advisor.memory import TrackMemory
 from humpctl.modes.trial import RollingAhead
 from humpctl.physics.arrays import Floats, Singles
 from humpctl.physics.kernel import FULL_POWER_MPS, RELEASED_MPS
@@ -21,6 +22,8 @@ _REST_SLACK_S = 10.0
 _REPORT_DELAY_S = 120.0
 _NEVER_RULED_OUT = 0.003
 _SETTLED_SHARE = 0.98
+_LONGEST_RUN_S = 1200.0
+_QUANTILES = 21
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,12 @@ class Track:
     def __init__(self, route: Route, replicas: int) -> None:
         self._route = route
         self.reported = False
+        self.reported_s = 0.0
+        self.last_report_m = route.track_length_m
+        self.stale = False
         self.closed = False
+        self._settles_s = 0.0
+        """Until then a report may leave out cuts that an earlier advisor sent here."""
         self._standing_m = np.full(replicas, route.track_length_m)
         self._runs: list[_RunOut] = []
         self._as_advised: dict[ListedCut, _RunOut] = {}
@@ -126,7 +134,10 @@ class Track:
             learning.take_error(self._route.park, Spread.of(run.exit_errors), Spread.of(run.exit_errors, weights))
         if free_length_m <= 0:
             reported_m = np.minimum(self.free_length_m([*self._cuts(), None][counted]), 0)
-        self._standing_m, self.reported = reported_m, True
+        if 0 < self._settles_s - unix_s < _LONGEST_RUN_S:
+            reported_m = np.minimum(reported_m, self._standing_m)
+        self._standing_m, self.reported, self.stale = reported_m, True, False
+        self.reported_s, self.last_report_m = unix_s, free_length_m
         del self._runs[:counted]
 
     def rolling_ahead(self, cut: RollingCut) -> RollingAhead | None:
@@ -142,6 +153,25 @@ class Track:
             run.free_m, run.speed_mps, run.time_s, rest_m, fronts_m[fronts_m < rest_m.max()], shift_s
         )
         return RollingAhead(first, speed_mps, time_s)
+
+    def memory(self) -> TrackMemory:
+        free_m, settles_s = self._standing_m, self._settles_s
+        for run in self._runs:
+            free_m = run.rest_m(free_m)
+            settles_s = max(settles_s, float(np.quantile(run.rest_s(free_m), _SETTLED_SHARE)))
+        quantiles_m = np.quantile(free_m, np.linspace(0, 1, _QUANTILES if np.ptp(free_m) else 1)).round(1)
+        return TrackMemory(
+            free_lengths_m=tuple(quantiles_m.tolist()),
+            reported_s=self.reported_s if self.reported else None,
+            settles_s=settles_s,
+            closed=self.closed,
+        )
+
+    def recall(self, memory: TrackMemory) -> None:
+        shares = np.linspace(0, 1, len(memory.free_lengths_m))
+        self._standing_m = np.interp(np.linspace(0, 1, len(self._standing_m)), shares, memory.free_lengths_m)
+        self.reported, self.reported_s = memory.reported_s is not None, memory.reported_s or 0.0
+        self._settles_s, self.closed = memory.settles_s, memory.closed
 
     def _cuts(self) -> list[ListedCut]:
         return [run.cut for run in self._runs]

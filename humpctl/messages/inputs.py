@@ -12,7 +12,7 @@ MOST_WAGONS_IN_TRAIN = 1000
 
 class Input(Message):
     source: Label | None = None
-    seq: int | None = None
+    seq: int | None = Field(default=None, ge=-(2**63), lt=2**64)
 
 
 class TrainList(Input):
@@ -101,7 +101,36 @@ class Weighbridge(Input):
     gross_t: float = Field(gt=0, strict=True)
 
 
-class ResetCalibration(Input):
+class Command(Input):
+    """Something that a person asks for."""
+
+    operator: Label | None = None
+
+
+class Acknowledge(Command):
+    """An alarm has been seen. It stays active for as long as its cause does."""
+
+    TOPIC = "acknowledge"
+
+    id: str = Field(max_length=200)
+
+
+class Resync(Command):
+    """The list is right, and `cut` is the next to come over the crest."""
+
+    TOPIC = "resync"
+
+    train_id: Label
+    cut: int = Field(ge=1, strict=True)
+
+
+class Resume(Command):
+    """The way has been seen to be clear, and cuts with no safe mode may roll."""
+
+    TOPIC = "resume"
+
+
+class ResetCalibration(Command):
     """Forget what has been learned: of one position, as after its repair, or of the whole site."""
 
     TOPIC = "reset-calibration"
@@ -124,6 +153,9 @@ INPUTS = (
     RetarderPower,
     Radar,
     Weighbridge,
+    Acknowledge,
+    Resync,
+    Resume,
     ResetCalibration,
     Clock,
 )

@@ -91,11 +91,13 @@ class Alarm(Message):
     kind: str
     severity: Severity
     active: bool
+    acknowledged: bool = False
     message: str
     train_id: str | None = None
     cut: int | None = None
     section: str | None = None
     track: str | None = None
+    position: str | None = None
 
 
 class PositionCalibration(_Part):

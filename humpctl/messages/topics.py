@@ -11,6 +11,7 @@ from humpctl.messages.inputs import INPUTS
 from humpctl.messages.outputs import OUTPUTS
 
 LARGEST_PAYLOAD_BYTES = 1_000_000
+DEEPEST_NESTING = 32
 _BY_TOPIC: dict[str, type[Message]] = {kind.TOPIC: kind for kind in (*INPUTS, *OUTPUTS)}
 
 
@@ -25,8 +26,7 @@ class Topics:
         return [self._prefix + kind.TOPIC + ("/+" if kind.KEY else "") for kind in kinds]
 
     def topic(self, message: Message) -> str:
-        key = f"/{getattr(message, message.KEY)}" if message.KEY else ""
-        return self._prefix + message.TOPIC + key
+        return self._prefix + short_topic(message)
 
     def kind(self, topic: str) -> type[Message] | None:
         name, slash, _ = topic.removeprefix(self._prefix).partition("/")
@@ -45,12 +45,32 @@ class Topics:
             raise InputError(f"{topic}: not JSON in UTF-8: {error}") from None
         if not isinstance(fields, dict):
             raise InputError(f"{topic}: the payload must be a JSON object")
+        if payload.count(b"{") + payload.count(b"[") > DEEPEST_NESTING and _too_deep(fields):
+            raise InputError(f"{topic}: nested more than {DEEPEST_NESTING} deep")
         if kind.KEY:
             fields[kind.KEY] = topic.removeprefix(self._prefix).partition("/")[2]
         try:
             return kind.model_validate(fields)
         except ValidationError as error:
             raise list_problems(topic, field_problems(error)) from None
+
+
+def short_topic(message: Message) -> str:
+    """The topic below the yard's prefix."""
+    return f"{message.TOPIC}/{getattr(message, message.KEY)}" if message.KEY else message.TOPIC
+
+
+def restore(topic: str, payload: str) -> Message:
+    """The reverse of `short_topic` and `encode`."""
+    return _BY_TOPIC[topic.partition("/")[0]].model_validate_json(payload)
+
+
+def _too_deep(value: object) -> bool:
+    level = [value]
+    for _ in range(DEEPEST_NESTING):
+        inner = (one.values() if isinstance(one, dict) else one for one in level if isinstance(one, dict | list))
+        level = [item for items in inner for item in items if isinstance(item, dict | list)]
+    return bool(level)
 
 
 def encode(message: Message) -> bytes:

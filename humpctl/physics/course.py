@@ -7,7 +7,7 @@ as a running sum, so a step's work is exact however the profile breaks inside it
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -74,6 +74,23 @@ class Course:
         for index in reversed(range(len(self.edges))):
             found.append(index if self.edges[index].occupied else found[-1])
         return tuple(reversed(found))
+
+    @cached_property
+    def entered_sections(self) -> tuple[int, ...]:
+        """For each edge, and one past the last: how many sections the edges before it have entered."""
+        return tuple(accumulate((edge.section + 1 for edge in self.edges), max, initial=0))
+
+    def edge_of(self, section: int, occupied: bool) -> int:
+        """The section's first occupying edge, or its last clearing one."""
+        if occupied:
+            return next(index for index, edge in enumerate(self.edges) if edge.section == section)
+        return self.last_clearing[section]
+
+    @cached_property
+    def last_clearing(self) -> tuple[int, ...]:
+        """For each section: the edge by which the cut leaves it for good."""
+        last = {edge.section: index for index, edge in enumerate(self.edges)}
+        return tuple(last[section] for section in sorted(last))
 
     @cached_property
     def _passages(self) -> list[list[int]]:

@@ -96,6 +96,10 @@ class Route:
         """How many sections, from the crest on, both routes pass."""
         return sum(section.id in other.section_index for section in self.sections)
 
+    def parting_m(self, other: "Route") -> float:
+        """Where the two stop sharing their rails."""
+        return self.end_m if other is self else self.sections[self.shared_sections(other) - 1].to_m
+
     def branch_after(self, index: int) -> str:
         """A name for the side that this route takes on leaving its section `index`."""
         return self.sections[index + 1].id if index + 1 < len(self.sections) else f"/{self.track}"

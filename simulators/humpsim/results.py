@@ -46,6 +46,10 @@ class CutResult:
     stalled: bool = False
     """It stopped by itself before clearing its last section."""
     window_m: float = 0.0
+    coupled_s: float | None = None
+    shared_a_section: bool = False
+    removed: bool = False
+    """An engine took it away before the train was done."""
 
     @property
     def over_5_kmh(self) -> bool:

@@ -53,6 +53,8 @@ class Site:
     habit: Literal["even", "early", "late"] = "even"
     """When in a cut's passage the retarders do their work."""
     operator_delay_s: float = 0.0
+    faults: tuple[str, ...] = ()
+    """That strike each train, as `faults.py` writes them."""
 
 
 SITES = {

@@ -14,6 +14,7 @@ from humpsim.scenario import Job, Site, Truth
 
 START_M = -25.0  # of the train's first axle
 _SHOULDER_M = 1.0
+_AWAY_M = 1e5
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,9 @@ class Happening:
 
 class World:
     def __init__(self, yard: Yard, rails: Rails, job: Job, site: Site, truths: list[Truth]) -> None:
+        self._yard = yard
         self._rails = rails
+        self._free_lengths_m = dict(job.free_lengths_m)
         self._job = job
         self._site = site
         self._truths = truths
@@ -105,7 +108,7 @@ class World:
         for axle in range(self._links[cut, m.FIRST_AXLE], self._links[cut, m.END_AXLE]):
             place_m = self._cuts[cut, m.X] - self._axles[axle, m.OFFSET]
             self._places[axle, m.PIECE] = m.piece_at(self._pieces, cut, place_m, 0)
-        self._cuts[cut, m.STANDING] = route.park.to_m + self._job.free_lengths_m.get(route.track, route.track_length_m)
+        self._cuts[cut, m.STANDING] = route.park.to_m + self._free_lengths_m.get(route.track, route.track_length_m)
         self._links[cut, m.POSITIONS] = len(route.positions)
         span_m = self._axles[self._links[cut, m.END_AXLE] - 1, m.OFFSET]
         self._cuts[cut, m.CLEAR] = route.sections[-1].to_m + span_m + _SHOULDER_M
@@ -138,6 +141,37 @@ class World:
 
     def want_speed(self, speed_mps: float) -> None:
         self._drive[m.WANTED_SPEED] = speed_mps
+
+    def set_power(self, position: str, share: float) -> None:
+        first = self._rails.first_unit[position]
+        units = slice(first, first + self._yard.positions[position].retarders)
+        self._units[units, m.FORCE] = self._rails.units[units, m.FORCE] * self._site.power_factor * share
+
+    def set_free_length(self, track: str, free_m: float) -> None:
+        """Puts standing wagons there, for the cuts that have not got so far."""
+        self._free_lengths_m[track] = free_m
+        for cut, route in enumerate(self.routes):
+            if route.track == track and self.front_m(cut) < route.park.to_m + free_m:
+                self._cuts[cut, m.STANDING] = route.park.to_m + free_m
+
+    def free_length_m(self, track: str) -> float:
+        """To the first wagon that stands."""
+        route = self._yard.routes[track]
+        standing_m = [
+            self.tail_m(cut) - route.park.to_m
+            for cut, other in enumerate(self.routes)
+            if other is route and self.speed_mps(cut) == 0 and self.front_m(cut) > route.park.from_m
+        ]
+        return max(min([self._free_lengths_m.get(track, route.track_length_m), *standing_m]), 0.0)
+
+    def take_away(self, cut: int) -> list[int]:
+        """Lifts a cut off the rails. Returns the section of each of its axles that was in one."""
+        axles = slice(self._links[cut, m.FIRST_AXLE], self._links[cut, m.END_AXLE])
+        sections = [section for section in self._places[axles, m.SECTION].tolist() if section >= 0]
+        self._places[axles, m.SECTION] = -1
+        self._cuts[cut, [m.X, m.V]] = _AWAY_M, 0.0
+        self._links[cut, [m.STATE, m.HEAD]] = m.HELD, cut
+        return sections
 
     def let_rest(self, cut: int) -> None:
         """Stops working out a stopped body's forces, until something runs into it."""

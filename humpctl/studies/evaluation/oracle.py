@@ -2,6 +2,7 @@
 
 from humpctl.advisor.core import Advisor, Event, Output
 from humpctl.advisor.cuts import RollingCut
+from humpctl.advisor.events import UNTIMED, Arrival
 from humpctl.advisor.model import Model
 from humpctl.yard.layout import Yard
 from humpsim.simulator import Simulator
@@ -15,7 +16,7 @@ class Oracle(Advisor):
         self.simulator: Simulator | None = None
         self._told: RollingCut | None = None
 
-    def handle(self, event: Event) -> list[Output]:
+    def handle(self, event: Event, arrival: Arrival = UNTIMED) -> list[Output]:
         cuts = self._tracker.cuts
         if cuts and cuts[-1] is not self._told and not cuts[-1].started and self.simulator is not None:
             cut = self._told = cuts[-1]
@@ -26,4 +27,4 @@ class Oracle(Advisor):
             replicas.bend_factors.T[:] = truth.bend_factors
             cut.estimate.change_conditions(conditions)
             cut.troubled = True  # there is nothing left to learn of it
-        return super().handle(event)
+        return super().handle(event, arrival)

@@ -1,0 +1,36 @@
+"""What the advisor's driver knows, and no message from the yard says."""
+
+from pydantic import BaseModel, ConfigDict
+
+from humpctl.messages.outputs import Severity
+
+
+class _Event(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Arrival(_Event):
+    """How an input came."""
+
+    unix_s: float | None = None
+    """By the driver's own clock; None where time is taken from the messages."""
+    retained: bool = False
+
+
+UNTIMED = Arrival()
+
+
+class Outage(_Event):
+    """Inputs may have been lost until now: the broker or the daemon was away."""
+
+    unix_s: float | None = None
+    """None where time is taken from the messages, so that the next one tells."""
+
+
+class Condition(_Event):
+    """A fault of the daemon's own, to be raised and acknowledged like any other alarm."""
+
+    kind: str
+    message: str | None
+    """None clears it."""
+    severity: Severity = "warning"

@@ -1,0 +1,63 @@
+"""Alarms about what lies ahead of the cuts still to come: their tracks, and the age of what is known."""
+
+from datetime import datetime
+
+from humpctl.advisor.alarms import Alarms
+from humpctl.advisor.situation import Situation
+
+
+def watch_tracks(situation: Situation, alarms: Alarms, ts: datetime) -> None:
+    """A track's room matters only for the train at the crest, since it may be trimmed or emptied before the next."""
+    room_m: dict[str, float] = {}
+    full, first = set(), situation.at_crest()
+    for listed in situation.on_the_way():
+        name, track = listed.route.track, situation.tracks[listed.route.track]
+        if listed.guessed:
+            continue
+        if track.closed:
+            what = f"is for track {name}, which is closed. Correct the list or stop before it."
+            alarms.raise_for_cut(ts, "closed_track", "critical", listed, what)
+        elif alarms.active:
+            alarms.clear_for_cut(ts, listed, "closed_track")
+        if listed.train is first and situation.fill_known(name):
+            if name not in room_m:
+                room_m[name] = float(track.free_length_m().mean())
+            if room_m[name] < listed.cut.length_m:
+                full.add(listed)
+                what = (
+                    f"is {listed.cut.length_m:.0f} m long, and track {name} will have {max(room_m[name], 0):.0f} m "
+                    "free. Make room and report it, or correct the list."
+                )
+                alarms.raise_for_cut(ts, "track_full", "critical", listed, what)
+            room_m[name] -= listed.cut.length_m
+    for listed in situation.without_room - full:
+        alarms.clear_for_cut(ts, listed, "track_full")
+    situation.without_room = full
+
+
+def watch_ages(situation: Situation, alarms: Alarms, ts: datetime) -> bool:
+    """Returns whether the weather has gone stale, or fresh again."""
+    model, now_s, weather = situation.model, ts.timestamp(), situation.weather
+    was_stale = situation.weather_stale
+    situation.weather_stale = weather is not None and now_s - weather.unix_s > model.weather_stale_s
+    train = situation.at_crest()
+    if situation.weather_stale and train:
+        what = f"No weather for {model.weather_stale_s / 60:.0f} min, so any wind is allowed for. Check its sender."
+        alarms.raise_for(ts, "stale_input", "weather", "warning", what)
+    elif not situation.weather_stale:
+        alarms.clear(ts, "stale_input", "weather")
+    for track in situation.tracks.values():
+        stale = track.reported and now_s - track.reported_s > model.fill_stale_s
+        situation.bases_moved |= stale != track.stale
+        track.stale = stale
+    if names := sorted(
+        {c.route.track for c in (train.waiting if train else ()) if situation.tracks[c.route.track].stale}
+    ):
+        what = (
+            f"The free length of track {', '.join(names)} is over {model.fill_stale_s / 60:.0f} min old, so little "
+            "room is assumed. Report it afresh."
+        )
+        alarms.raise_for(ts, "stale_input", "tracks", "warning", what, track=names[0] if len(names) == 1 else None)
+    else:
+        alarms.clear(ts, "stale_input", "tracks")
+    return was_stale != situation.weather_stale

@@ -1,0 +1,1 @@
+"""What the advisor does under each fault, and with none."""

@@ -1,0 +1,73 @@
+"""The people of the yard. They put a wrong list right, and deal with whatever has stopped the hump.
+
+They act only on what the daemon tells them, and each job takes them the same assumed time.
+"""
+
+from typing import TYPE_CHECKING
+
+from humpctl.messages.base import timestamp
+from humpctl.messages.inputs import Input, ResetCalibration, Resume, Resync, RetarderPower, TrackState, TrainList
+from humpctl.messages.outputs import Alarm
+
+if TYPE_CHECKING:
+    from humpsim.simulator import Simulator
+
+JOB_S = 30.0
+_NAME = "crew"
+
+
+class Crew:
+    def __init__(self, simulator: "Simulator") -> None:
+        self._simulator = simulator
+        self._alarms: dict[str, Alarm] = {}
+        self._list_doubted_s: float | None = None
+        self._helped_s = 0.0
+
+    def hear(self, alarm: Alarm) -> None:
+        if not alarm.active:
+            self._alarms.pop(alarm.id, None)
+            return
+        self._alarms[alarm.id] = alarm
+        if alarm.kind == "list_mismatch" and alarm.severity == "critical" and self._list_doubted_s is None:
+            self._list_doubted_s = self._simulator.unix_s
+
+    def work(self, standing_since_s: float | None) -> list[Input]:
+        """`standing_since_s` is a Unix time."""
+        now_s, messages = self._simulator.unix_s, []
+        if self._list_doubted_s is not None and now_s > self._list_doubted_s + JOB_S:
+            self._list_doubted_s = None
+            messages += self._right_list()
+        waited = standing_since_s is not None and now_s > max(standing_since_s, self._helped_s) + JOB_S
+        if waited and not self._simulator.any_rolls_on_hump():
+            self._helped_s = now_s
+            messages += self._clear_the_way()
+        return messages
+
+    def _right_list(self) -> list[Input]:
+        simulator = self._simulator
+        job, ts = simulator.job, timestamp(simulator.unix_s)
+        coming = next((result.number for result in simulator.results if not result.entered_s), None)
+        if coming is None:
+            return []
+        return [
+            TrainList(ts=ts, train_id=job.train_id, cuts=job.cuts),
+            Resync(ts=ts, train_id=job.train_id, cut=coming, operator=_NAME),
+        ]
+
+    def _clear_the_way(self) -> list[Input]:
+        simulator, mishaps = self._simulator, self._simulator.mishaps
+        ts, messages = timestamp(simulator.unix_s), simulator.remove_stalled()
+        full = {alarm.track for alarm in self._alarms.values() if alarm.kind == "track_full" and alarm.track}
+        for track in sorted(full | mishaps.rolled_back.keys()):
+            if track in mishaps.rolled_back:
+                mishaps.secure(track)
+            messages += simulator.empty_track(track)
+        for track in sorted(mishaps.closed):
+            messages.append(TrackState(ts=ts, track=track, free_length_m=simulator.free_length_m(track), closed=False))
+        mishaps.closed.clear()
+        if any(alarm.kind in ("no_domain", "weak_retarder") for alarm in self._alarms.values()):
+            for position in sorted(mishaps.weakened):
+                mishaps.repair(position)
+                messages.append(RetarderPower(ts=ts, position=position, power_fraction=1.0))
+                messages.append(ResetCalibration(ts=ts, position=position, operator=_NAME))
+        return [*messages, Resume(ts=ts, operator=_NAME)]

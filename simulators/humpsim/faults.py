@@ -1,0 +1,161 @@
+"""The faults that can be injected, and how each changes the train, its list or its truth before it rolls.
+
+A fault is written NAME[:TARGET][@CUT]. It strikes with that cut, at that section or position. What is left out
+is drawn from the job's seed. All sizes are assumed.
+"""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from humpctl.errors import InputError
+from humpctl.yard.catalogue import CATALOGUE
+from humpctl.yard.layout import Yard
+from humpctl.yard.wagons import MOST_WAGONS_IN_CUT, Cut, Wagon
+from humpsim.scenario import Job, Truth
+
+SECTION_FAULTS = ("stuck-occupied", "stuck-clear", "chatter", "shunt-loss")
+MESSAGE_FAULTS = ("duplicate", "late", "reorder", "missing", "retained", "skew", "outage")
+REPORT_FAULTS = ("stale-weather", "stale-fill", "no-list", "late-list")
+ROLLING_FAULTS = ("long-wagon", "crowding", "catch-up", "stall", "roll-back", "switch")
+LIST_FAULTS = ("no-uncouple", "split", "list-reversed", "list-shifted", "wrong-mass")
+RETARDER_FAULTS = ("weak", "contaminated", "retarder-out")
+TRACK_FAULTS = ("track-full", "track-closed")
+FAULTS = (
+    *SECTION_FAULTS,
+    *ROLLING_FAULTS,
+    *LIST_FAULTS,
+    *RETARDER_FAULTS,
+    *TRACK_FAULTS,
+    *REPORT_FAULTS,
+    *MESSAGE_FAULTS,
+)
+
+_USUAL_CUTS = (2, 5)
+_CUTS_OF_NOTICE = 5  # a fault of a track strikes so many cuts before the one that it would harm
+_DRAG_N_PER_KN = (12.0, 18.0)
+_OVERBRAKED_SIGMAS = -8.0
+_LONG_FLATS_M = (25.7, 19.7)
+_LOADED_T = 85.0
+
+
+@dataclass(frozen=True)
+class Fault:
+    name: str
+    target: str | None = None
+    cut: int | None = None
+    """From 1."""
+
+    @classmethod
+    def parse(cls, text: str, yard: Yard) -> "Fault":
+        found = re.fullmatch(r"([^:@]+)(?::([^@]+))?(?:@([1-9]\d{0,3}))?", text.strip())
+        name = found and found[1].lower().replace("_", "-")
+        if not found or not name or name not in FAULTS:
+            raise InputError(f"unknown fault {text!r}; write NAME[:TARGET][@CUT], with one of: {', '.join(FAULTS)}")
+        if target := found[2]:
+            kind, names = _targets(name, yard)
+            if target not in names:
+                raise InputError(
+                    f"fault {text}: " + (f"yard {yard.id} has no {kind} {target!r}" if kind else "it takes no target")
+                )
+        return cls(name, target, int(found[3]) if found[3] else None)
+
+
+def _targets(name: str, yard: Yard) -> tuple[str, list[str]]:
+    if name in (*SECTION_FAULTS, "skew"):
+        return "section", list(yard.routes_through)
+    if name == "switch":
+        return "switch", [s.id for route in yard.routes.values() for s in route.sections if s.is_switch]
+    if name in RETARDER_FAULTS:
+        return "braking position", list(yard.positions)
+    return ("track", list(yard.routes)) if name in (*TRACK_FAULTS, "roll-back") else ("", [])
+
+
+@dataclass
+class Staged:
+    """A job with its faults in place."""
+
+    job: Job
+    """What really rolls."""
+    listed: tuple[Cut, ...]
+    faults: list[Fault] = field(default_factory=list)
+    """With their cuts and targets settled."""
+
+    @property
+    def misnumbered(self) -> bool:
+        """The advice's cut numbers cannot be relied on."""
+        return any(fault.name in (*LIST_FAULTS[:-1], "no-list") for fault in self.faults)
+
+    def spoil(self, truths: list[Truth]) -> list[Truth]:
+        truths, rng = list(truths), np.random.default_rng([*self.job.seed, 6])
+        for fault in self.faults:
+            index = min(fault.cut or 1, len(truths)) - 1
+            truth, errors = truths[index], list(truths[index].exit_errors_sigmas)
+            if fault.name == "stall":
+                truths[index] = replace(truth, resistance_n_per_kn=rng.uniform(*_DRAG_N_PER_KN))
+            elif fault.name in ("crowding", "catch-up"):
+                errors[fault.name == "catch-up"] = _OVERBRAKED_SIGMAS
+                truths[index] = replace(truth, exit_errors_sigmas=tuple(errors))
+        return truths
+
+
+def stage(yard: Yard, job: Job, texts: tuple[str, ...]) -> Staged:
+    staged, rng = Staged(job, job.cuts), np.random.default_rng([*job.seed, 5])
+    for text in texts:
+        fault, cuts = Fault.parse(text, yard), list(staged.job.cuts)
+        index = max(min((fault.cut or int(rng.integers(*_USUAL_CUTS, endpoint=True))) - 1, len(cuts) - 2), 0)
+        listed = list(staged.listed)
+        if len(cuts) > 1 and len(listed) == len(cuts):
+            _rearrange(fault.name, yard, cuts, listed, index)
+        staged.job, staged.listed = replace(staged.job, cuts=tuple(cuts)), tuple(listed)
+        staged.faults.append(
+            Fault(fault.name, fault.target or _any_target(fault.name, yard, cuts, index, rng), index + 1)
+        )
+    return staged
+
+
+def _any_target(name: str, yard: Yard, cuts: list[Cut], index: int, rng: np.random.Generator) -> str | None:
+    route = yard.routes[cuts[index].track]
+    if name in (*SECTION_FAULTS, "skew"):
+        return route.sections[rng.integers(len(route.sections))].id
+    if name in ("weak", "retarder-out"):
+        return route.positions[rng.integers(len(route.positions))].id
+    if name in (*TRACK_FAULTS, "roll-back"):
+        return cuts[min(index + _CUTS_OF_NOTICE, len(cuts) - 1)].track
+    return None
+
+
+def _rearrange(name: str, yard: Yard, cuts: list[Cut], listed: list[Cut], index: int) -> None:
+    """Changes the train and its list in place."""
+    own, following = cuts[index : index + 2]
+    joined = Cut(track=own.track, wagons=(own.wagons + following.wagons)[:MOST_WAGONS_IN_CUT])
+    if name == "long-wagon":
+        for at, length_m in zip((index, index + 1), _LONG_FLATS_M, strict=True):
+            flat = Wagon(number=cuts[at].wagons[0].number, type="flat", gross_t=45.0, length_m=length_m)
+            cuts[at] = listed[at] = Cut(track=cuts[at].track, wagons=(flat, *cuts[at].wagons[1:]))
+    elif name in ("catch-up", "stall"):
+        route = yard.routes[own.track]
+        beside = max(
+            (other for other in yard.routes.values() if other is not route), key=route.shared_sections, default=route
+        )
+        cuts[index + 1] = listed[index + 1] = Cut(track=beside.track, wagons=following.wagons)
+    elif name == "no-uncouple":
+        cuts[index : index + 2] = [joined]
+    elif name == "split":
+        cuts[index + 1] = Cut(track=own.track, wagons=following.wagons)
+        listed[index : index + 2] = [joined]
+    elif name == "list-reversed":
+        listed[:] = [Cut(track=cut.track, wagons=cut.wagons[::-1]) for cut in reversed(listed)]
+    elif name == "list-shifted":
+        del listed[index]
+    elif name == "wrong-mass":
+        listed[index:] = map(_other_way_loaded, listed[index:])
+
+
+def _other_way_loaded(cut: Cut) -> Cut:
+    def gross_t(wagon: Wagon) -> float:
+        four_axles_t = CATALOGUE.types[wagon.type].tare_t if wagon.gross_t / wagon.axles > 12 else _LOADED_T
+        return four_axles_t * wagon.axles / 4
+
+    return Cut(track=cut.track, wagons=tuple(w.model_copy(update={"gross_t": gross_t(w)}) for w in cut.wagons))
