@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench figures wheel-check constraints
+.PHONY: demo test lint bench figures faults soak wheel-check constraints
 
 demo: $(VENV)/.installed
 	$(BIN)/humpctl demo $(ARGS)
@@ -21,6 +21,12 @@ bench: $(VENV)/.installed
 
 figures: $(VENV)/.installed
 	$(BIN)/python -m validation
+
+faults: $(VENV)/.installed
+	$(BIN)/python -m validation.faults $(ARGS)
+
+soak: $(VENV)/.installed
+	$(BIN)/python -m validation.soak $(ARGS)
 
 wheel-check: $(VENV)/.installed
 	PYTHON=$(abspath $(BIN))/python bash .ci/check-wheel

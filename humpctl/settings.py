@@ -9,6 +9,8 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDic
 from humpctl.advisor.model import Model
 from humpctl.errors import InputError, field_problems, list_problems
 from humpctl.files import read_versioned_toml
+from humpctl.journal.store import Retention
+from humpctl.messages.access import Access
 from humpctl.messages.broker import BrokerAddress
 from humpctl.yard.loading import BUILT_IN_YARDS
 
@@ -32,7 +34,12 @@ class Settings(BaseModel):
     clock: Literal["wall", "events"] = "wall"
     state_dir: Path | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    access: Access = Access()
+    journal: Retention = Retention()
     advisor: Model = Model()
+
+    def broker_address(self) -> BrokerAddress:
+        return BrokerAddress.parse(self.broker).with_access(self.access)
 
     @field_validator("broker")
     @classmethod
@@ -78,6 +85,10 @@ def _from_file(file: Path) -> dict[str, Any]:
     for name in ("yard", "state_dir"):
         if isinstance(values.get(name), str) and (name, values[name]) not in (("yard", n) for n in BUILT_IN_YARDS):
             values[name] = str(file.parent / Path(values[name]).expanduser())
+    for table in values.values():
+        for name, value in table.items() if isinstance(table, dict) else ():
+            if name.endswith("_file") and isinstance(value, str):
+                table[name] = str(file.parent / Path(value).expanduser())
     return values
 
 

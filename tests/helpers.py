@@ -21,12 +21,14 @@ from humpctl.messages.outputs import Advice, Alarm
 from humpctl.physics.conditions import Conditions
 from humpctl.studies.closed_loop import START_UNIX_S, hump
 from humpctl.yard.loading import load_yard
+from humpctl.yard.wagons import Cut, Wagon
 from humpsim.scenario import Air, Job, Truth
 from humpsim.simulator import Simulator
 from validation.cases import cut_of
 
 DATA = Path(__file__).parent / "data"
 FIXED_SPEED = Model(advise_humping_speed=False)
+EXAMPLES = int(os.environ.get("EXAMPLES", "40"))
 CALM = Conditions(1.7, 10, 0, 0, 0)
 
 
@@ -36,6 +38,13 @@ def loaded(track, wagons=1):
 
 def empty(track, wagons=1):
     return cut_of(track, (wagons, "gondola", 23.5))
+
+
+def restricted(track, restriction="no_hump", before=0, behind=0):
+    """A loaded tank, with ordinary wagons before and behind it."""
+    wagons = loaded(track, before + 1 + behind).wagons
+    tank = Wagon(number="1", type="tank", gross_t=70.0, restriction=restriction)
+    return Cut(track=track, wagons=(*wagons[:before], tank, *wagons[before + 1 :]))
 
 
 def trial_for(yard, cut, free_m=400, conditions=CALM, model=None, seed=1):

@@ -14,7 +14,7 @@ from humpctl.modes.domain import slice_after
 _VALID_MARGIN_S = 5.0
 _VALID_BEFORE_FIRST_CUT_S = 120.0  # nothing tells how far the train is from the crest
 _SLOWEST_MPS = 0.05  # 0 would mean full power
-_LIKELY = 0.5
+_LIKELY = 0.8
 _SURELY_OVER_MPS = 0.15
 _FRESH_S = 1.0
 

@@ -9,6 +9,7 @@ from datetime import datetime
 from typing import Any
 
 from humpctl.advisor.cuts import ListedCut
+from humpctl.advisor.events import Condition
 from humpctl.messages.outputs import Alarm, Severity
 
 MOST_OF_A_KIND = 5
@@ -65,6 +66,12 @@ class Alarms:
         for alarm in self.standing:
             if alarm.id == f"{kind or alarm.kind}:{cut.train.id}:{cut.number}" and alarm.kind != but:
                 self._release(ts, alarm.id)
+
+    def take_condition(self, ts: datetime, condition: Condition) -> None:
+        if condition.message is None:
+            self._clear(ts, condition.kind)
+        else:
+            self.raise_for(ts, condition.kind, "", condition.severity, condition.message)
 
     def acknowledge(self, ts: datetime, name: str) -> None:
         if (alarm := self.active.get(name)) and not alarm.acknowledged:

@@ -5,6 +5,7 @@ like any other, so the same events always give the same advice. An event that it
 """
 
 import contextlib
+from collections.abc import Iterator
 from datetime import datetime
 
 from humpctl.advisor import lessons
@@ -21,15 +22,16 @@ from humpctl.advisor.memory import Memory
 from humpctl.advisor.model import Model
 from humpctl.advisor.orders import Orders, plan_of
 from humpctl.advisor.planning import TableOrder, TablesReady
+from humpctl.advisor.records import record_of
 from humpctl.advisor.reports import Reports, check_names
 from humpctl.advisor.retarders import Retarders
 from humpctl.advisor.situation import Situation
 from humpctl.advisor.trains import Trains
 from humpctl.advisor.watch import watch_ages, watch_tracks
 from humpctl.errors import InputError
-from humpctl.messages.base import Message
+from humpctl.messages.base import Message, timestamp
 from humpctl.messages.inputs import Clock, Input, SectionState
-from humpctl.messages.outputs import Advice, Calibration, HumpingSpeed
+from humpctl.messages.outputs import Advice, Alarm, Calibration, CutRecord, HumpingSpeed
 from humpctl.yard.layout import Yard
 
 Event = Input | TablesReady | Outage | Condition
@@ -77,6 +79,10 @@ class Advisor:
         Each `TableOrder` returned must come back as the `TablesReady` that `build_tables` makes of it.
         """
         outputs: list[Output] = []
+        if isinstance(event, Condition):
+            # The clock is not moved on for it, since the yard may be out of hearing.
+            self._alarms.take_condition(timestamp(arrival.unix_s) if arrival.unix_s else self.ts, event)
+            return list(self._alarms.take_changes())
         match event:
             case Input():
                 outputs += self._on_input(event, arrival)
@@ -90,10 +96,6 @@ class Advisor:
             case Outage():
                 self._inbox.set_time(event.unix_s or 0.0)
                 outputs += self._after_outage()
-            case Condition(message=None):
-                self._alarms.clear(self.ts, event.kind)
-            case Condition():
-                self._alarms.raise_for(self.ts, event.kind, "", event.severity, event.message or "")
         # An entry's advice is urgent, and the rest can wait for the next event.
         if not any(isinstance(output, Advice) for output in outputs):
             outputs += self._advise_entries(self._following.pass_time(self.ts)) or self._catch_up(event)
@@ -115,6 +117,22 @@ class Advisor:
         trains = self._situation.trains
         begun = any(train.started or train.schedule.reported or train.doubt for train in trains)
         return begun or any(cut.started for cut in self._tracker.cuts)
+
+    @property
+    def moving(self) -> bool:
+        """Time matters to the tenth of a second."""
+        pushed = any(train.schedule.moving for train in self._situation.trains)
+        return pushed or any(cut.started for cut in self._tracker.cuts)
+
+    @property
+    def alarms(self) -> list[Alarm]:
+        """Those that hold, shown or not."""
+        return self._alarms.standing
+
+    @property
+    def power_fractions(self) -> dict[str, float]:
+        """Of the positions that are reported or found to be weak."""
+        return self._situation.power_fractions
 
     def memory(self) -> Memory | None:
         """What a successor needs; None while more is going on than that can hold."""
@@ -183,6 +201,7 @@ class Advisor:
                     self._tell_tracks()
                 if not has_left(cut, self.ts):
                     advices.append(advise(self._situation, self._alarms, cut, "entry", self.ts))
+                    cut.advices[advices[-1].position] = advices[-1]
                 cut.advised += 1
                 if cut.advised == len(route.positions):
                     self._entered.append(cut)
@@ -191,7 +210,7 @@ class Advisor:
     def _catch_up(self, event: Event) -> list[Output]:
         situation, ts = self._situation, self.ts
         self._tell_tracks()
-        self._look_at_cuts()
+        outputs: list[Output] = list(self._look_at_cuts())
         self._inbox.pass_time()
         self._alarms.pass_time(ts)
         if abs(ts.timestamp() - self._ages_seen_s) > _AGES_EVERY_S:
@@ -200,7 +219,7 @@ class Advisor:
                 situation.change_conditions()
         self._trains.expire(ts)
         self._trains.ready_next_cut(ts.timestamp())
-        outputs: list[Output] = list(self._advise_entries(self._tracker.cuts))
+        outputs += self._advise_entries(self._tracker.cuts)
         for cut in to_announce(self._tracker.cuts, only_approaching=isinstance(event, Clock)):
             self._trains.follow_speed(cut, ts.timestamp())
             if not has_left(cut, ts):
@@ -225,7 +244,7 @@ class Advisor:
             self._situation.bases_moved = True
         self._entered.clear()
 
-    def _look_at_cuts(self) -> None:
+    def _look_at_cuts(self) -> Iterator[CutRecord]:
         ts, moved, self._moved = self.ts, self._moved, []
         for cut in list(self._tracker.cuts):
             if not cut.started or cut not in self._tracker.cuts:
@@ -247,9 +266,9 @@ class Advisor:
             elif overdue_s > 0:
                 self._hazards.overdue(cut, ts)
             if cut.done or overdue_s > _GIVEN_UP_S:
-                self._retire(cut)
+                yield self._retire(cut)
 
-    def _retire(self, cut: RollingCut) -> None:
+    def _retire(self, cut: RollingCut) -> CutRecord:
         listed, situation = cut.listed, self._situation
         track = situation.tracks[listed.route.track]
         if track.holds(listed):
@@ -263,3 +282,4 @@ class Advisor:
             if (circuit := self._tracker.circuits[section.id]).owner is cut:
                 circuit.owner = None
         listed.modes = None
+        return record_of(cut, track, self.ts)

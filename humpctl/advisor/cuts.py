@@ -9,7 +9,7 @@ from humpctl.advisor.estimate import Estimate
 from humpctl.advisor.learning import Adjustment, Spread
 from humpctl.advisor.schedule import Schedule
 from humpctl.messages.inputs import TrainList
-from humpctl.messages.outputs import PlannedCut
+from humpctl.messages.outputs import Advice, PlannedCut
 from humpctl.modes.domain import Slice
 from humpctl.modes.options import CutModes, Options
 from humpctl.physics.arrays import Floats
@@ -147,6 +147,10 @@ class RollingCut:
     checked_sections: int = 0
     passages: dict[int, Passage] = field(default_factory=dict)
     """By position, until its exit speed has been judged."""
+    advices: dict[str, Advice] = field(default_factory=dict)
+    exits_mps: dict[str, float] = field(default_factory=dict)
+    """By position id: its entry advice, and its exit speed as measured."""
+    stalled: bool = False
 
     @property
     def provisional(self) -> bool:

@@ -36,6 +36,7 @@ class Hazards:
         if self._situation.tracker.may_be_coupled(cut) or cut.listed.unsure:
             if cut.done or not estimate.surprised:
                 self._lift(_stall_id(listed), ts)
+                cut.stalled = False
             return
         if estimate.dragging and not cut.done and cut.advised < len(listed.mode):
             reach_m = estimate.series.roll(listed.mode, estimate.course.clear_node).reach_m
@@ -51,6 +52,7 @@ class Hazards:
         if _stall_id(listed) in self._obstructions:
             if cut.done or (not estimate.surprised and estimate.mean_speed_mps(0, listed.mode) > _MOVING_WELL_MPS):
                 self._lift(_stall_id(listed), ts)
+                cut.stalled = False
             else:
                 self._stalled(cut, estimate.place_m, "is crawling", ts)
         if estimate.surprised or estimate.miss_sigmas > _WORTH_A_LOOK_SIGMAS or estimate.dragging:
@@ -157,7 +159,7 @@ class Hazards:
                     self._lift(name, ts)
 
     def _stalled(self, cut: RollingCut, front_m: float, what: str, ts: datetime) -> None:
-        listed = cut.listed
+        listed, cut.stalled = cut.listed, True
         tail_m = front_m + listed.cut.nose_m - listed.cut.length_m
         self._put(_stall_id(listed), Obstruction(listed.route, tail_m, f"cut {listed.number} has stalled", listed))
         section = listed.route.sections[cut.entered_sections - 1].id

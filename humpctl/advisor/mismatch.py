@@ -10,7 +10,7 @@ from humpctl.advisor.trains import Trains
 from humpctl.yard.layout import Route
 
 _STRAYS_WITHIN_CUTS = 4
-_TOO_EASY_N_PER_KN = 0.35  # well below the best runner that humps are designed for
+_TOO_EASY_N_PER_KN = 0.15  # well below the best runner that humps are designed for
 _LOADED_T = 60.0
 _GROWN_M = 10.0
 

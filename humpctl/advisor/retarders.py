@@ -41,6 +41,7 @@ class Retarders:
         for index, passage in list(cut.passages.items()):
             if (found := self._exit_mps(cut, index, passage)) is not None:
                 del cut.passages[index]
+                cut.exits_mps[cut.listed.route.positions[index].id] = round(max(found[0], 0.0), 2)
                 changed |= self._take(cut, cut.listed.route.positions[index], passage, *found, ts)
         return changed
 

@@ -67,7 +67,8 @@ class Clocks:
 def _steady(clock: _Clock) -> bool:
     times_s, lags_s = zip(*clock.lags, strict=True)
     enough = len(lags_s) == _STEADY_MESSAGES and times_s[-1] - times_s[0] >= _STEADY_OVER_S
-    return enough and max(lags_s) - min(lags_s) < _SKEW_S and max(lags_s) < _MOST_BEHIND_S
+    moved = min(lags_s) > clock.behind_s + _SKEW_S
+    return enough and moved and max(lags_s) - min(lags_s) < _SKEW_S and max(lags_s) < _MOST_BEHIND_S
 
 
 class Sequences:

@@ -14,7 +14,7 @@ from humpctl.advisor.memory import TrackMemory
 from humpctl.modes.trial import RollingAhead
 from humpctl.physics.arrays import Floats, Singles
 from humpctl.physics.kernel import FULL_POWER_MPS, RELEASED_MPS
-from humpctl.physics.readings import arrival_time_s, passing
+from humpctl.physics.readings import arrival_time_s, arrival_v2, passing
 from humpctl.yard.layout import Route
 
 _REPORT_SIGMA_M = 10.0
@@ -153,6 +153,16 @@ class Track:
             run.free_m, run.speed_mps, run.time_s, rest_m, fronts_m[fronts_m < rest_m.max()], shift_s
         )
         return RollingAhead(first, speed_mps, time_s)
+
+    def outcome(self, cut: ListedCut) -> tuple[float, float] | None:
+        """The mean window, and the mean speed of those replicas that couple."""
+        run = next((run for run in self._runs if run.cut is cut), None)
+        if run is None:
+            return None
+        contact_m = self.free_length_m(before=cut) - cut.cut.length_m
+        v2 = arrival_v2(run.free_m, run.speed_mps, run.reach_m, 0, np.maximum(contact_m, run.free_m[0]))
+        coupling_mps = float(np.sqrt(v2[v2 > 0]).mean()) if (v2 > 0).any() else 0.0
+        return round(float(np.maximum(contact_m - run.reach_m, 0).mean()), 1), round(coupling_mps, 2)
 
     def memory(self) -> TrackMemory:
         free_m, settles_s = self._standing_m, self._settles_s

@@ -22,6 +22,7 @@ def calibration(
     from humpctl.errors import InputError
     from humpctl.messages.base import timestamp
     from humpctl.service.calibration_file import CalibrationFile
+    from humpctl.service.state_dir import held
     from humpctl.yard.loading import load_yard
 
     if not state_dir.is_dir():
@@ -31,7 +32,8 @@ def calibration(
     if reset and file.path.exists():
         kept = file.path.with_name(f"calibration-{time.strftime('%Y%m%d-%H%M%S')}.json")
         try:
-            file.path.rename(kept)
+            with held(state_dir):
+                file.path.rename(kept)
         except OSError as error:
             raise InputError(f"{file.path}: cannot move it: {error.strerror}") from None
         c.console(stderr=True).print(f"The old calibration is now {kept}", soft_wrap=True)

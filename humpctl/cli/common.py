@@ -11,6 +11,8 @@ import typer
 if TYPE_CHECKING:
     from rich.console import Console
 
+    from humpctl.messages.broker import BrokerAddress
+
 
 def number(text: str, least: float, most: float) -> Any:
     """A float option with limits, which NaN does not slip through."""
@@ -36,8 +38,24 @@ HumpingOption = Annotated[
 ]
 WeatherOption = Annotated[str, typer.Option(metavar="NAME", help="mild, winter or summer.")]
 SiteOption = Annotated[str, typer.Option(metavar="NAME", help="How the simulated yard differs from the model.")]
+FaultOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME[:TARGET][@CUT]", help="Strike each train with this, such as stuck-clear:r1a@3. May be repeated."
+    ),
+]
+ConfigOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", envvar="HUMPCTL_CONFIG", help="Settings, for their access to the broker.")
+]
 TemperatureOption = Annotated[float, number("Air temperature.", -70, 60)]
 WindOption = Annotated[float, number("Wind speed.", 0, 50)]
+
+
+def broker_address(url: str, config: Path | None) -> "BrokerAddress":
+    """With the access that the settings and the environment give."""
+    from humpctl.settings import load_settings
+
+    return load_settings(config, broker=url).broker_address()
 
 
 def console(*, stderr: bool = False) -> "Console":

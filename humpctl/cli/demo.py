@@ -1,5 +1,6 @@
 """`humpctl demo`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -24,6 +25,8 @@ def demo(
     site: c.SiteOption = "standard",
     yard: c.YardOption = "reference",
     as_json: c.JsonOption = False,
+    fault: c.FaultOption = None,
+    state_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the daemon's journal here.")] = None,
 ) -> None:
     """Hump a train with an embedded broker, the daemon and the simulator.
 
@@ -36,6 +39,7 @@ def demo(
     from humpctl.studies.demo import run_demo
     from humpctl.trains.sorting_list import SAMPLE_TRAIN, read_sorting_list
     from humpctl.yard.loading import load_yard
+    from humpsim.faults import Fault
     from humpsim.scenario import site_named
     from humpsim.traffic import jobs
 
@@ -59,6 +63,9 @@ def demo(
         site,
     ]
     flags += ["--speed-mps", speed_mps] if speed_mps else []
+    for text in fault or ():
+        Fault.parse(text, layout)
+        flags += ["--fault", text]
     notes = c.console(stderr=True)
     if train := train or (SAMPLE_TRAIN if yard == "reference" else None):
         flags += ["--train", train]
@@ -71,7 +78,7 @@ def demo(
     notes.print("The first start compiles the kernels, which takes about half a minute.", style="dim")
     show = (lambda _: None) if as_json else _Ticker().show
     try:
-        summary = asyncio.run(run_demo(yard, layout.id, http, flags, show))
+        summary = asyncio.run(run_demo(yard, layout.id, http, flags, show, state_dir))
     except asyncio.CancelledError:
         raise typer.Exit(143) from None  # as for any process ended by SIGTERM
     print_summary(summary, as_json)
@@ -109,7 +116,7 @@ class _Ticker:
             )
         elif isinstance(message, HumpingSpeed) and message.speed_mps == 0:
             self._line(f"STOP: {message.reason}", "red")
-        elif isinstance(message, Alarm) and message.active:
+        elif isinstance(message, Alarm) and message.active and not message.acknowledged:
             self._line(f"ALARM {message.kind}: {message.message}", "red")
 
     def _line(self, text: str, style: str | None) -> None:

@@ -21,6 +21,8 @@ def simulate(
     site: c.SiteOption = "standard",
     yard: c.YardOption = "reference",
     as_json: c.JsonOption = False,
+    fault: c.FaultOption = None,
+    config: c.ConfigOption = None,
 ) -> None:
     """Play the yard over MQTT, for a running daemon.
 
@@ -30,17 +32,19 @@ def simulate(
     import itertools
     from dataclasses import replace
 
-    from humpctl.messages.broker import BrokerAddress
     from humpctl.trains.sorting_list import read_sorting_list
     from humpctl.yard.loading import load_yard
     from humpsim import hil, traffic
+    from humpsim.faults import Fault
     from humpsim.scenario import site_named
 
-    address, layout = BrokerAddress.parse(broker), load_yard(yard)
+    address, layout = c.broker_address(broker, config), load_yard(yard)
     read = read_sorting_list(train, layout) if train else None
     listed = (read.train_id, read.cuts) if read else None
     jobs = traffic.jobs(layout, trains, seed, weather=weather, speed_mps=speed_mps, listed=listed)
-    behaviour = replace(site_named(site), follows_speed_advice=speed_mps is None)
+    behaviour = replace(site_named(site), follows_speed_advice=speed_mps is None, faults=tuple(fault or ()))
+    for text in behaviour.faults:
+        Fault.parse(text, layout)
     first = next(jobs)
     hil.warm_up(layout, first)
     print_summary(

@@ -4,13 +4,14 @@ import asyncio
 import math
 import socket
 import ssl
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from urllib.parse import unquote, urlsplit
 
 import aiomqtt
 
 from humpctl.errors import InputError
+from humpctl.messages.access import Access
 from humpctl.messages.base import Message
 from humpctl.messages.outputs import Status
 from humpctl.messages.topics import Topics, encode
@@ -29,6 +30,7 @@ class BrokerAddress:
     tls: bool = False
     username: str | None = None
     password: str | None = field(default=None, repr=False)
+    tls_context: ssl.SSLContext | None = field(default=None, repr=False, compare=False)
 
     @classmethod
     def parse(cls, url: str) -> "BrokerAddress":
@@ -49,20 +51,46 @@ class BrokerAddress:
             password=unquote(parts.password) if parts.password else None,
         )
 
+    def with_access(self, access: Access) -> "BrokerAddress":
+        """What the URL gives comes first. Raises `InputError` if a file cannot be used."""
+        if (access.ca_file or access.cert_file) and not self.tls:
+            raise InputError("access: certificates are given, so the broker's URL must start with mqtts://")
+        username, password = self.username or access.username, self.password or access.secret()
+        if password and not username:
+            raise InputError("access: a password needs a username")
+        return replace(
+            self, username=username, password=password, tls_context=access.tls_context() if self.tls else None
+        )
+
     def __str__(self) -> str:
         """The URL without credentials."""
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
 
 
-def new_client(address: BrokerAddress, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
+def new_client(
+    address: BrokerAddress,
+    will: aiomqtt.Will | None = None,
+    most_waiting: int | None = None,
+    on_drop: Callable[[], None] = lambda: None,
+) -> aiomqtt.Client:
     """A client for one connection. A reused one would deliver stale publishes after reconnecting."""
+
+    class Incoming(asyncio.Queue[aiomqtt.Message]):
+        def put_nowait(self, item: aiomqtt.Message) -> None:
+            if self.full():  # the oldest is the least use
+                self.get_nowait()
+                on_drop()
+            super().put_nowait(item)
+
     client = aiomqtt.Client(
         address.host,
         address.port,
         username=address.username,
         password=address.password,
-        tls_context=ssl.create_default_context() if address.tls else None,
+        tls_context=(address.tls_context or ssl.create_default_context()) if address.tls else None,
+        queue_type=Incoming,
+        max_queued_incoming_messages=most_waiting,
         will=will,
         keepalive=_KEEPALIVE_S,
         timeout=_TIMEOUT_S,

@@ -100,6 +100,39 @@ class Alarm(Message):
     position: str | None = None
 
 
+class PassageRecord(_Part):
+    position: str
+    advised_mps: float
+    braking: Braking
+    quality: Quality
+    reason: str
+    exit_mps: float | None = None
+    """As the track circuits or radar showed it, for a braked cut."""
+
+
+class CutRecord(Message):
+    """What became of a cut. It is sent when the cut has left the last section, or is given up."""
+
+    TOPIC = "cut"
+
+    train_id: str
+    cut: int
+    listed_track: str | None = None
+    track: str
+    wagons: int
+    gross_t: float | None = None
+    length_m: float
+    misrouted: bool
+    stalled: bool
+    passages: tuple[PassageRecord, ...]
+    window_m: float | None = None
+    coupling_mps: float | None = None
+    """Both are as the model expects them, on average."""
+    places_m: tuple[float, ...]
+    times_s: tuple[float, ...]
+    """Where its first axle was seen, and the Unix times."""
+
+
 class PositionCalibration(_Part):
     cuts: int
     bias_mps: float
@@ -127,4 +160,4 @@ class Status(Message):
     reason: str | None = None
 
 
-OUTPUTS = (Advice, Plan, HumpingSpeed, Alarm, Calibration, Status)
+OUTPUTS = (Advice, Plan, HumpingSpeed, Alarm, CutRecord, Calibration, Status)

@@ -13,29 +13,35 @@ from concurrent.futures import ThreadPoolExecutor
 import structlog
 
 from humpctl.advisor.core import Advisor, Event
+from humpctl.advisor.events import Arrival, Condition, Outage
 from humpctl.advisor.learning import Learned
 from humpctl.advisor.planning import TableOrder, TablesReady
 from humpctl.errors import InputError
+from humpctl.journal.keeper import Keeper
+from humpctl.journal.store import Store
 from humpctl.messages.base import Message, timestamp
-from humpctl.messages.broker import BrokerAddress
 from humpctl.messages.inputs import Clock, Input
-from humpctl.messages.outputs import Advice, Alarm, Calibration, Plan, Status
+from humpctl.messages.outputs import Advice, Calibration, Status
 from humpctl.messages.topics import Topics
+from humpctl.service import state_dir
 from humpctl.service.calibration_file import CalibrationFile
+from humpctl.service.health import KINDS, Health
 from humpctl.service.http import listen, make_app, serving
 from humpctl.service.link import Link
-from humpctl.service.logs import configure_logs
+from humpctl.service.logs import configure_logs, log_message
 from humpctl.service.metrics import Metrics
+from humpctl.service.throttle import Throttle
 from humpctl.service.warmup import warm_up
 from humpctl.service.worker import TableWorker
 from humpctl.settings import Settings, parse_host_port
 from humpctl.yard.layout import Yard
-from humpctl.yard.loading import load_yard
+from humpctl.yard.loading import load_yard, yard_text
 
 _TICK_S = 0.1
+_IDLE_TICK_S = 5.0  # every tick is journalled
 _THREAD_SWITCH_S = 0.0002  # how long the table thread may keep the event loop waiting; Python's default is 5 ms
-_SAVE_S = 60.0
-_DEGRADED_S = 60.0
+_SYNC_S, _SYNCS_A_SAVE = 10.0, 6
+_SLOW_BROKER_S = 0.1
 
 log = structlog.get_logger()
 
@@ -44,83 +50,156 @@ class Daemon:
     def __init__(self, settings: Settings, yard: Yard) -> None:
         self._settings = settings
         self._yard = yard
-        self._file = CalibrationFile(settings.state_dir, yard.id) if settings.state_dir else None
-        self._advisor = Advisor(yard, settings.advisor, self._file.load() if self._file else None)
-        self._saved = self._advisor.learned.model_copy(deep=True)
-        self._saver = ThreadPoolExecutor(1, "calibration")
+        folder = settings.state_dir
+        self._file = CalibrationFile(folder, yard.id) if folder else None
+        self._saved = self._file.load() if self._file else Learned()
+        self._store = Store(folder, settings.journal) if folder else None
+        self._keeper = Keeper(yard, yard_text(settings.yard), settings.advisor, self._saved, self._store)
+        self._keeper.check()
+        self._disk = ThreadPoolExecutor(1, "disk")
         self._topics = Topics(yard.id)
         self._metrics = Metrics()
-        address = BrokerAddress.parse(settings.broker)
-        self._link = Link(address, self._topics, self._metrics, self._on_connect, self._on_message)
+        self._throttle = Throttle()
+        self._health = Health(self._on_condition)
+        self._link = Link(settings.broker_address(), self._topics, self._metrics, self)
         self._worker = TableWorker(self._on_tables)
-        self._warm = False
-        self._recovery: asyncio.TimerHandle | None = None
+        self._starting: str | None = "the kernels are warming up"
+        self.stopping = False
+
+    @property
+    def advisor(self) -> Advisor:
+        return self._keeper.advisor
 
     async def run(self, listener: socket.socket) -> None:
         """Until cancelled."""
-        app = make_app(self._yard.id, self._metrics.registry, self._not_ready_reason, self._advisor.calibration)
+        app = make_app(self._yard.id, self._metrics.registry, self._not_ready_reason, self._calibration)
         async with serving(app, listener):
             try:
-                await asyncio.to_thread(warm_up, self._yard, self._settings.advisor)
-                gc.collect()
-                gc.freeze()  # or a full collection would walk all of numba's objects in mid-train
-                self._warm = True
-                log.info("kernels_warm")
+                await self._start()
                 async with asyncio.TaskGroup() as tasks:
                     tasks.create_task(self._link.run())
                     tasks.create_task(self._keep_saving())
-                    if self._settings.clock == "wall":
-                        tasks.create_task(self._tick())
+                    tasks.create_task(self._tick())
             finally:
                 self._worker.stop()
-                self._save()
-                self._saver.shutdown()
+                if self._starting is None:
+                    self._save()
+                self._disk.shutdown()
+                if self._store and self._starting is None:
+                    self._store.flush(now=True)
+                    self._store.close()
 
-    async def _keep_saving(self) -> None:
-        while True:
-            await asyncio.sleep(_SAVE_S)
-            self._save()
+    def now_s(self) -> float:
+        return time.time() if self._settings.clock == "wall" else self.advisor.ts.timestamp()
 
-    def _save(self) -> None:
-        if self._file is not None and self._advisor.learned != self._saved:
-            self._saved = self._advisor.learned.model_copy(deep=True)
-            self._saver.submit(_write, self._file, self._saved)
-
-    def _not_ready_reason(self) -> str | None:
-        if not self._warm:
-            return "the kernels are warming up"
-        return None if self._link.connected else "not connected to the broker"
-
-    async def _tick(self) -> None:
-        while True:
-            await asyncio.sleep(_TICK_S)
-            self._handle(Clock(ts=timestamp(time.time())))
-
-    def _on_connect(self) -> None:
-        self._send_status()
-        for message in self._advisor.standing_messages():
+    def on_connect(self) -> None:
+        for message in self.advisor.standing_messages():
             self._link.send(message)
+        self._handle(Outage(unix_s=self._arrival().unix_s))
+        self._health.set("broker", None)
+        self._send_status()
 
-    def _on_message(self, topic: str, payload: bytes) -> None:
-        began_s = time.perf_counter()
+    def on_disconnect(self) -> None:
+        if not self.stopping:
+            self._health.set("broker", "The broker is away, so there is no advice. Stop the hump.", "critical")
+
+    def on_round_trip(self, seconds: float) -> None:
+        slow = f"The broker takes {1000 * seconds:.0f} ms to answer, so advice comes late. Check it and the network."
+        self._health.set("slow_broker", slow if seconds > _SLOW_BROKER_S else None)
+
+    def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        began_s, arrival = time.perf_counter(), self._arrival(retained)
         self._worker.give_way()
         kind = self._topics.kind(topic)
         if kind is None or not issubclass(kind, Input):
             return  # amqtt hands out retained messages that were never subscribed to
+        if not self._throttle.admits(topic, began_s):
+            self._metrics.shed.labels("rate").inc()
+            self._health.passing("overload", f"Too many messages on {topic[:200]}; some are dropped. Check the sender.")
+            return
+        event = None
         try:
             event = self._topics.decode(topic, payload)
             assert isinstance(event, Input)
             if not (isinstance(event, Clock) and self._settings.clock == "wall"):
-                self._handle(event, began_s)
+                self._handle(event, arrival, began_s)
         except InputError as error:
+            cause = str(error).removeprefix(f"{topic}: ")
+            if event is None:
+                self._keeper.note_refused(topic, payload, cause, arrival)
             self._metrics.rejected.labels(kind.TOPIC).inc()
-            log.warning("message_rejected", topic=topic, cause=str(error).removeprefix(f"{topic}: "))
+            log.warning("message_rejected", topic=topic[:200], cause=cause)
         else:
             self._metrics.received.labels(kind.TOPIC).inc()
 
-    def _handle(self, event: Event, began_s: float | None = None) -> None:
+    async def _start(self) -> None:
+        await asyncio.to_thread(warm_up, self._yard, self._settings.advisor)
+        log.info("kernels_warm")
+        self._starting = "the journal is being replayed"
+        for order in await asyncio.to_thread(self._keeper.resume):
+            self._worker.order(order)
+        if self.advisor.busy:
+            log.info("train_resumed")
+        gc.collect()
+        gc.freeze()  # or a full collection would walk all of numba's objects in mid-train
+        self._starting = None
+        for alarm in [alarm for alarm in self.advisor.alarms if alarm.kind in KINDS]:
+            self._handle(Condition(kind=alarm.kind, message=None))
+        if kept := self._keeper.set_aside:
+            self._health.passing(
+                "journal_damaged", f"The journal was damaged, and is kept as {kept.name}. Check the disk."
+            )
+        self._watch_journal()
+
+    def _arrival(self, retained: bool = False) -> Arrival:
+        return Arrival(unix_s=time.time() if self._settings.clock == "wall" else None, retained=retained)
+
+    def _calibration(self) -> Calibration:
+        return self.advisor.calibration()
+
+    def _not_ready_reason(self) -> str | None:
+        return self._starting or (None if self._link.connected else "not connected to the broker")
+
+    async def _keep_saving(self) -> None:
+        while True:
+            for _ in range(_SYNCS_A_SAVE):
+                self._metrics.show_state(self.advisor.alarms, self._calibration(), self.advisor.power_fractions)
+                await asyncio.sleep(_SYNC_S)
+                if self._store:
+                    await asyncio.wrap_future(self._disk.submit(self._store.sync))
+            self._save()
+
+    def _save(self) -> None:
+        if self._file is not None and self.advisor.learned != self._saved:
+            self._saved = self.advisor.learned.model_copy(deep=True)
+            self._disk.submit(_write, self._file, self._saved)
+
+    async def _tick(self) -> None:
+        ticked_s = 0.0
+        while True:
+            due_s = time.monotonic() + _TICK_S
+            await asyncio.sleep(_TICK_S)
+            self._metrics.loop_lag.observe(max(time.monotonic() - due_s, 0.0))
+            wanted = self.advisor.moving or due_s > ticked_s + _IDLE_TICK_S
+            if self._settings.clock == "wall" and wanted and self._link.answering:
+                ticked_s, arrival = due_s, self._arrival()
+                self._handle(Clock(ts=timestamp(arrival.unix_s or 0.0)), arrival)
+            self._watch_journal()
+
+    def _watch_journal(self) -> None:
+        if (store := self._store) is None:
+            return
+        store.flush()
+        cause = store.failure or ("entries were dropped" if store.broken else None)
+        self._metrics.journal_failing.set(cause is not None)
+        self._metrics.journal_dropped.inc(store.dropped)
+        store.dropped = 0
+        what = f"The journal cannot be written ({cause}). Advice goes on. Free or repair the disk."
+        self._health.set("journal", what if cause else None)
+
+    def _handle(self, event: Event, arrival: Arrival | None = None, began_s: float | None = None) -> None:
         try:
-            outputs = self._advisor.handle(event)
+            outputs = self._keeper.handle(event, arrival or self._arrival())
         except InputError:
             raise
         except Exception:
@@ -141,44 +220,25 @@ class Daemon:
             self._fail("tables_failed", error)
         self._handle(ready)
 
+    def _on_condition(self, condition: Condition) -> None:
+        self._handle(condition)
+        if condition.kind != "broker":
+            self._send_status()
+
     def _record(self, message: Message) -> None:
-        match message:
-            case Advice():
-                self._metrics.advices.labels(message.stage, message.quality).inc()
-                fields = message.model_dump(
-                    include={"train_id", "cut", "position", "exit_speed_mps", "quality", "reason"}
-                )
-                (log.info if message.stage == "entry" else log.debug)(f"{message.stage}_advice", **fields)
-            case Alarm(active=True):
-                self._metrics.alarms.labels(message.kind).inc()
-                log.warning("alarm_raised", id=message.id, message=message.message)
-            case Alarm():
-                log.info("alarm_cleared", id=message.id)
-            case Calibration():
-                self._save()
-            case Plan():
-                log.info("plan", train_id=message.train_id, cuts=len(message.cuts), risk=message.risk)
+        self._metrics.count(message)
+        log_message(message)
+        if isinstance(message, Calibration):
+            self._save()
 
     def _fail(self, what: str, error: Exception | None = None) -> None:
         self._metrics.errors.inc()
         log.error(what, exc_info=error or True)
-        was_healthy = self._recovery is None
-        if self._recovery is not None:
-            self._recovery.cancel()
-        self._recovery = asyncio.get_running_loop().call_later(_DEGRADED_S, self._recover)
-        if was_healthy:
-            self._send_status()
-
-    def _recover(self) -> None:
-        self._recovery = None
-        self._send_status()
+        self._health.passing("internal_error", "An internal error; see the log. Watch the advice with care.")
 
     def _send_status(self) -> None:
-        ts = timestamp(time.time())
-        if self._recovery is None:
-            self._link.send(Status(ts=ts, state="ready"))
-        else:
-            self._link.send(Status(ts=ts, state="degraded", reason="an internal error; see the log"))
+        reason = self._health.reason
+        self._link.send(Status(ts=timestamp(time.time()), state="degraded" if reason else "ready", reason=reason))
 
 
 def _write(file: CalibrationFile, learned: Learned) -> None:
@@ -192,24 +252,27 @@ def _write(file: CalibrationFile, learned: Learned) -> None:
 def run_daemon(settings: Settings) -> None:
     """Until SIGTERM or SIGINT."""
     yard = load_yard(settings.yard)
-    if (folder := settings.state_dir) is not None:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"state_dir: cannot make {folder}: {error.strerror}") from None
-    daemon = Daemon(settings, yard)
-    listener = listen(*parse_host_port(settings.http))
-    configure_logs(settings.log_level)
-    sys.setswitchinterval(_THREAD_SWITCH_S)
-    host, port = listener.getsockname()[:2]
-    log.info("starting", yard=yard.id, http=f"{host}:{port}", clock=settings.clock, pid=os.getpid())
-
-    async def until_signalled() -> None:
-        task = asyncio.create_task(daemon.run(listener))
-        for number in (signal.SIGTERM, signal.SIGINT):
-            asyncio.get_running_loop().add_signal_handler(number, task.cancel)
-        with contextlib.suppress(asyncio.CancelledError):
-            await task
-
-    asyncio.run(until_signalled())
+    with state_dir.held(settings.state_dir) if settings.state_dir else contextlib.nullcontext():
+        daemon = Daemon(settings, yard)
+        listener = listen(*parse_host_port(settings.http))
+        configure_logs(settings.log_level)
+        sys.setswitchinterval(_THREAD_SWITCH_S)
+        host, port = listener.getsockname()[:2]
+        log.info("starting", yard=yard.id, http=f"{host}:{port}", clock=settings.clock, pid=os.getpid())
+        if settings.state_dir is None:
+            log.warning("no_journal", cause="no state_dir is set")
+        asyncio.run(_until_signalled(daemon, listener))
     log.info("stopped")
+
+
+async def _until_signalled(daemon: Daemon, listener: socket.socket) -> None:
+    task = asyncio.create_task(daemon.run(listener))
+
+    def stop() -> None:
+        daemon.stopping = True
+        task.cancel()
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop)
+    with contextlib.suppress(asyncio.CancelledError):
+        await task

@@ -1,9 +1,17 @@
-"""The daemon's Prometheus metrics. Every label takes a fixed, small set of values."""
+"""The daemon's Prometheus metrics. Every label takes a fixed, small set of values, or names a part of the yard."""
+
+from collections import Counter as Tally
+from collections.abc import Iterable
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
+from humpctl.messages.base import Message
+from humpctl.messages.inputs import INPUTS
+from humpctl.messages.outputs import Advice, Alarm, Calibration, CutRecord, HumpingSpeed, Plan
+
 _LATENCY_BUCKETS_S = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.5)
 _BUILD_BUCKETS_S = (0.05, 0.1, 0.25, 0.5, 1, 2, 3, 5, 10, 30)
+_ERROR_BUCKETS_MPS = (0.1, 0.2, 0.3, 0.5, 0.75, 1, 1.5, 2)
 
 
 class Metrics:
@@ -12,19 +20,75 @@ class Metrics:
         ProcessCollector(registry=self.registry)
         self.received = self._counter("messages_received", "Messages taken in", "topic")
         self.rejected = self._counter("messages_rejected", "Malformed messages, which changed nothing", "topic")
-        self.dropped = self._counter("messages_dropped", "Messages not published, for want of a broker")
+        self.shed = self._counter("messages_shed", "Inputs dropped unread, over a limit", "limit")
+        self.dropped = self._counter("messages_dropped", "Messages not published: no broker, or expired")
         self.advices = self._counter("advices", "Advice given", "stage", "quality")
         self.alarms = self._counter("alarms", "Alarms raised", "kind")
         self.errors = self._counter("internal_errors", "Events or tables that failed through a fault in humpctl")
         self.connections = self._counter("broker_connections", "Connections made to the broker")
-        self.connected = Gauge("humpctl_broker_connected", "1 while connected", registry=self.registry)
+        self.connected = self._gauge("broker_connected", "1 while connected")
+        self.round_trip = self._gauge("broker_round_trip_seconds", "Of the last probe")
+        self.journal_failing = self._gauge("journal_failing", "1 while the journal cannot be written")
+        self.journal_dropped = self._counter("journal_dropped_entries", "Entries given up while it could not")
         self.advice_latency = self._histogram(
-            "advice_latency", "From receiving an entry to having its advice", _LATENCY_BUCKETS_S
+            "advice_latency_seconds", "From an entry to its advice", _LATENCY_BUCKETS_S
         )
-        self.table_build = self._histogram("table_build", "Time to build tables and a plan", _BUILD_BUCKETS_S)
+        self.loop_lag = self._histogram("loop_lag_seconds", "How late the event loop wakes", _LATENCY_BUCKETS_S)
+        self.table_build = self._histogram("table_build_seconds", "Time to build tables and a plan", _BUILD_BUCKETS_S)
+        self._exit_error = self._histogram(
+            "exit_speed_error_meters_per_second", "Between the advised and the measured exit", _ERROR_BUCKETS_MPS
+        )
+        self._wagons = self._counter("wagons", "Wagons that have rolled")
+        self._misrouted = self._counter("misrouted_wagons", "Wagons that went to a wrong track")
+        self._stalled = self._counter("stalled_cuts", "Cuts that stopped short of their track")
+        self._risk = self._gauge("predicted_misrouted_wagons", "Expected by the last plan")
+        self._speed = self._gauge("humping_speed_meters_per_second", "As last advised")
+        self._active = self._gauge("active_alarms", "Alarms that are on", "severity")
+        self._faulty = self._gauge("faulty_sections", "Track circuits with an alarm")
+        self._power = self._gauge("retarder_power_ratio", "Believed share of the rated power", "position")
+        self._bias = self._gauge("retarder_bias_meters_per_second", "Learned excess over the advice", "position")
+        self._sigma = self._gauge("retarder_sigma_meters_per_second", "Learned spread of the exit speed", "position")
+        # A counter that appears only with its first event hides that event from `increase`.
+        for kind in INPUTS:
+            self.rejected.labels(kind.TOPIC)
+        for quality in ("normal", "degraded", "fallback"):
+            self.advices.labels("entry", quality)
+        for limit in ("rate", "queue"):
+            self.shed.labels(limit)
+
+    def count(self, message: Message) -> None:
+        match message:
+            case Advice():
+                self.advices.labels(message.stage, message.quality).inc()
+            case Alarm(active=True, acknowledged=False):
+                self.alarms.labels(message.kind).inc()
+            case Plan():
+                self._risk.set(message.risk)
+            case HumpingSpeed():
+                self._speed.set(message.speed_mps)
+            case CutRecord():
+                self._wagons.inc(message.wagons)
+                self._misrouted.inc(message.wagons * message.misrouted)
+                self._stalled.inc(message.stalled)
+                for passage in message.passages:
+                    if passage.exit_mps is not None:
+                        self._exit_error.observe(abs(passage.exit_mps - passage.advised_mps))
+
+    def show_state(self, alarms: Iterable[Alarm], calibration: Calibration, powers: dict[str, float]) -> None:
+        counts = Tally(name for alarm in alarms for name in (alarm.severity, alarm.kind))
+        for severity in ("warning", "critical"):
+            self._active.labels(severity).set(counts[severity])
+        self._faulty.set(counts["section_fault"])
+        for name, position in calibration.positions.items():
+            self._power.labels(name).set(position.power_fraction * powers.get(name, 1.0))
+            self._bias.labels(name).set(position.bias_mps)
+            self._sigma.labels(name).set(position.exit_sigma_mps)
 
     def _counter(self, name: str, text: str, *labels: str) -> Counter:
         return Counter(f"humpctl_{name}_total", text, labels, registry=self.registry)
 
-    def _histogram(self, name: str, text: str, buckets_s: tuple[float, ...]) -> Histogram:
-        return Histogram(f"humpctl_{name}_seconds", text, buckets=buckets_s, registry=self.registry)
+    def _gauge(self, name: str, text: str, *labels: str) -> Gauge:
+        return Gauge(f"humpctl_{name}", text, labels, registry=self.registry)
+
+    def _histogram(self, name: str, text: str, buckets: tuple[float, ...]) -> Histogram:
+        return Histogram(f"humpctl_{name}", text, buckets=buckets, registry=self.registry)

@@ -3,6 +3,7 @@
 import asyncio
 import signal
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import aiomqtt
 
@@ -21,6 +22,7 @@ async def run_demo(
     http: str,
     simulator_flags: Sequence[object],
     show: Callable[[Message], None],
+    state_dir: Path | None = None,
 ) -> WireSummary:
     task = asyncio.current_task()
     assert task is not None
@@ -30,7 +32,7 @@ async def run_demo(
         await subscribe(client, topics.filters(OUTPUTS))
         watching = asyncio.create_task(_watch(client, topics, show))
         try:
-            return (await run_rig(str(address), yard_source, http, simulator_flags)).summary
+            return (await run_rig(str(address), yard_source, http, simulator_flags, state_dir)).summary
         finally:
             watching.cancel()
 

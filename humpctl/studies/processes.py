@@ -64,7 +64,7 @@ def broker_process(kind: str, port: int) -> Iterator[subprocess.Popen[bytes]]:
             command = [find_mosquitto() or "mosquitto", "-c", str(config)]
         with running(command) as process:
             deadline_s = time.monotonic() + _START_S
-            while not _accepts(port):
+            while not accepts(port):
                 if process.poll() is not None or time.monotonic() > deadline_s:
                     raise RunError(f"{kind} did not start on port {port}")
                 time.sleep(0.02)
@@ -93,7 +93,7 @@ async def embedded_broker(port: int) -> AsyncIterator[None]:
                 await broker.shutdown()
 
 
-def _accepts(port: int) -> bool:
+def accepts(port: int) -> bool:
     with socket.socket() as probe:
         return probe.connect_ex((LOOPBACK, port)) == 0
 

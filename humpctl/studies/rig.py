@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import IO
 
 import psutil
@@ -24,13 +25,17 @@ class RigResult:
     """The most that was resident at any poll."""
 
 
-async def run_rig(broker_url: str, yard: str, http: str, simulator_flags: Sequence[object]) -> RigResult:
+async def run_rig(
+    broker_url: str, yard: str, http: str, simulator_flags: Sequence[object], state_dir: Path | None = None
+) -> RigResult:
+    """The daemon keeps a journal, in a folder that is thrown away unless one is given."""
     shared = ("--broker", broker_url, "--yard", yard)
     with contextlib.ExitStack() as stack:
         daemon_log, simulator_log, output = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(3))
+        folder = state_dir or stack.enter_context(tempfile.TemporaryDirectory())
         processes = contextlib.ExitStack()
         try:
-            daemon_command = humpctl_command("run", *shared, "--http", http, "--clock", "events")
+            daemon_command = humpctl_command("run", *shared, "--http", http, "--clock", "events", "--state-dir", folder)
             daemon = processes.enter_context(running(daemon_command, stderr=daemon_log))
             simulator_command = humpctl_command("simulate", *shared, "--json", *simulator_flags)
             simulator = processes.enter_context(running(simulator_command, output, simulator_log))

@@ -1,11 +1,13 @@
 """Reads a yard file and checks that its routes form a tree."""
 
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
 from humpctl.errors import InputError, field_problems, list_problems
-from humpctl.files import DATA_DIR, read_versioned_toml
+from humpctl.files import DATA_DIR, read_text, read_versioned_toml
 from humpctl.yard.layout import Route, Yard
 from humpctl.yard.schema import YARD_FORMAT, YardFile
 from humpctl.yard.template import TrackTemplate, checked_name
@@ -16,9 +18,27 @@ _SAME_HEIGHT_M = 0.01
 
 def load_yard(source: Path | str = "reference") -> Yard:
     """The yard in a file, or a built-in one by its name."""
-    path = DATA_DIR / "yards" / f"{source}.toml" if source in BUILT_IN_YARDS else Path(source)
+    return _built(read_versioned_toml(_path(source), YARD_FORMAT), _path(source))
+
+
+def yard_text(source: Path | str) -> str:
+    """The file's text, once it is known to be a yard."""
+    load_yard(source)
+    return read_text(_path(source))
+
+
+def parse_yard(text: str, source: str) -> Yard:
+    """From what `yard_text` gave."""
+    return _built({name: value for name, value in tomllib.loads(text).items() if name != "format"}, source)
+
+
+def _path(source: Path | str) -> Path:
+    return DATA_DIR / "yards" / f"{source}.toml" if source in BUILT_IN_YARDS else Path(source)
+
+
+def _built(content: dict[str, Any], path: Path | str) -> Yard:
     try:
-        file = YardFile.model_validate(read_versioned_toml(path, YARD_FORMAT))
+        file = YardFile.model_validate(content)
     except ValidationError as error:
         raise list_problems(str(path), field_problems(error)) from None
     try:

@@ -70,6 +70,11 @@ class Simulator:
         return self._occupancy.start_unix_s + self._world.now_s
 
     @property
+    def now_s(self) -> float:
+        """From the start of pushing, as the results' times are."""
+        return self._world.now_s
+
+    @property
     def first_crest_s(self) -> float:
         """When the train's first axle passes the crest, at a steady speed."""
         return -START_M / self.job.humping_speed_mps

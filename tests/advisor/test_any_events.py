@@ -1,67 +1,124 @@
-"""Whatever order events come in, the advisor neither fails nor advises nonsense."""
+"""Whatever events come, in whatever order, the advisor neither fails nor advises nonsense."""
 
 import contextlib
+import math
 
-import numpy as np
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from humpctl.advisor.core import Advisor
+from humpctl.advisor.events import Arrival, Condition, Outage
+from humpctl.advisor.memory import Memory
+from humpctl.advisor.planning import TableOrder
 from humpctl.errors import InputError
+from humpctl.messages import inputs as i
 from humpctl.messages.base import timestamp
-from humpctl.messages.inputs import Clock, Humping, Radar, RetarderPower, SectionState, TrackState, TrainList, Weather
-from humpctl.messages.outputs import Advice
-from humpctl.studies.closed_loop import START_UNIX_S, deliver, hump
+from humpctl.messages.outputs import Advice, HumpingSpeed
+from humpctl.studies.closed_loop import START_UNIX_S, hump
+from humpctl.studies.evaluation.shared_tables import SharedTables
+from humpctl.yard.loading import load_yard
 from humpsim.simulator import Simulator
-from tests.helpers import empty, job_of, loaded
+from tests.helpers import EXAMPLES, empty, job_of, loaded, restricted
 from validation.cases import cut_of
 
+YARD, TABLES = load_yard("small"), SharedTables()
+CUTS = (loaded("Ash"), empty("Fir", 2), cut_of("Elm", (1, "flat", 40), length_m=25.7), loaded("Fir", 6), empty("Birch"))
+OTHER_CUTS = (restricted("Ash"), loaded("Ash"), restricted("Elm", "careful"), *CUTS)
+SEEDED = settings(
+    max_examples=EXAMPLES, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 
-def odd_event(yard, rng, unix_s, cuts):
-    ts = timestamp(unix_s + rng.choice([0, 0, 0, -30, 30, 1000]))
-    track, position, section = (
-        str(rng.choice(list(names))) for names in (yard.routes, yard.positions, yard.routes_through)
-    )
-    state = str(rng.choice(["pushing", "pushing", "paused", "finished"]))
-    events = [
-        *[SectionState(ts=ts, section=section, occupied=bool(rng.integers(2)))] * 4,
-        Clock(ts=ts),
-        Humping(ts=ts, train_id="T", state=state, speed_mps=rng.uniform(0, 5)),
-        TrackState(
-            ts=ts, track=track, free_length_m=float(rng.choice([0, 5, 300, 5000])), closed=bool(rng.integers(2))
-        ),
-        Weather(ts=ts, temperature_c=-40, wind_mps=rng.uniform(0, 50), wind_from_deg=rng.uniform(0, 360)),
-        RetarderPower(ts=ts, position=position, power_fraction=float(rng.choice([0, 0.5, 1]))),
-        Radar(ts=ts, position=position, speed_mps=rng.uniform(0, 9)),
-        TrainList(ts=ts, train_id=str(rng.choice(["T", "T", "U"])), cuts=cuts[rng.integers(len(cuts)) :]),
-    ]
-    return events[rng.integers(len(events))]
+tracks, positions, sections = (
+    st.sampled_from(list(names)) for names in (YARD.routes, YARD.positions, YARD.routes_through)
+)
+ids, numbers = st.sampled_from(["T", "T", "U"]), st.integers(1, 7)
 
 
-@pytest.mark.parametrize("seed", range(0, 24, 3))
-def test_a_real_stream_with_events_lost_and_odd_ones_added(small_yard, seed):
-    yard, rng, heard = small_yard, np.random.default_rng(seed), []
-    cuts = (
-        loaded("Ash"),
-        empty("Fir", 2),
-        cut_of("Elm", (1, "flat", 40), length_m=25.7),
-        loaded("Fir", 6),
-        empty("Birch"),
-    )
-    simulator = Simulator(yard, job_of(yard, *cuts), START_UNIX_S)
-    advisor = Advisor(yard)
+def event(kind, **fields):
+    numbered = {"source": st.sampled_from([None, "a"]), "seq": st.none() | st.integers(0, 20)}
+    return st.tuples(st.just(kind), st.fixed_dictionaries(fields | numbered))
 
-    def disturbed(event):
-        events = [event] * int(rng.random() > 0.1 or isinstance(event, TrainList))
-        events += [odd_event(yard, rng, simulator.unix_s, cuts)] * int(rng.random() < 0.01 * (1 + seed % 12))
-        messages = []
-        for one in events:
-            with contextlib.suppress(InputError):
-                messages += deliver(advisor.handle, [one])
-        heard.extend(message for message in messages if isinstance(message, Advice))
-        return messages
 
-    hump(simulator, disturbed)
-    assert heard
-    for advice in heard:
-        assert 0 <= advice.min_mps <= advice.exit_speed_mps <= advice.max_mps < 40
-        assert advice.valid_until > advice.ts
+EDGES = event(i.SectionState, section=sections, occupied=st.booleans())
+EVENTS = st.one_of(
+    EDGES,
+    EDGES.map(tuple),
+    EDGES.map(list),
+    event(i.Clock),
+    event(i.Humping, train_id=ids, state=st.sampled_from(["pushing", "paused", "finished"]), speed_mps=st.floats(0, 5)),
+    event(i.TrackState, track=tracks, free_length_m=st.sampled_from([0.0, 5.0, 300.0, 5000.0]), closed=st.booleans()),
+    event(i.Weather, temperature_c=st.floats(-70, 60), wind_mps=st.floats(0, 50), wind_from_deg=st.floats(0, 360)),
+    event(i.RetarderPower, position=positions, power_fraction=st.sampled_from([0.0, 0.5, 1.0])),
+    event(i.Radar, position=positions, speed_mps=st.floats(0, 20)),
+    event(i.TrainList, train_id=ids, cuts=st.integers(0, 7).map(lambda first: OTHER_CUTS[first : first + 5])),
+    event(i.Weighbridge, train_id=ids, cut=numbers, gross_t=st.floats(1, 600)),
+    event(i.Resync, train_id=ids, cut=numbers),
+    event(i.Resume),
+    event(i.ResetCalibration),
+    event(i.Acknowledge, id=st.sampled_from(["list_mismatch:T", "stall:T:1"])),
+    st.just((Outage, {})),
+    st.just((Condition, {"kind": "journal", "message": "full"})),
+)
+OFF_S = st.sampled_from([0, 0, 0, 0, -0.3, -5, -100, 2, 30, 4000])
+
+
+def made(kind, fields, unix_s):
+    return kind(ts=timestamp(unix_s), **fields) if issubclass(kind, i.Input) else kind(**fields)
+
+
+def checked(advisor, event, arrival):
+    queue, messages = [event], []
+    while queue:
+        with contextlib.suppress(InputError):
+            for output in advisor.handle(queue.pop(), arrival):
+                queue.append(TABLES.build(output)) if isinstance(output, TableOrder) else messages.append(output)
+    for message in messages:
+        if isinstance(message, Advice):
+            assert 0 <= message.min_mps <= message.exit_speed_mps <= message.max_mps < 40
+            assert message.valid_until > message.ts
+            assert message.reason
+        elif isinstance(message, HumpingSpeed):
+            assert 0 <= message.speed_mps <= YARD.highest_speed_mps
+    return messages
+
+
+@pytest.fixture(scope="module")
+def stream():
+    advisor, heard = Advisor(YARD), []
+
+    def listening(event):
+        heard.extend([event] * isinstance(event, i.Input))
+        return advisor.handle(event)
+
+    hump(Simulator(YARD, job_of(YARD, *CUTS), START_UNIX_S), listening, TABLES.build)
+    return heard
+
+
+@SEEDED
+@given(data=st.data(), timed=st.booleans())
+def test_a_real_stream_with_events_lost_and_odd_ones_added(stream, data, timed):
+    places = st.integers(0, len(stream) - 1)
+    lost = data.draw(st.sets(places, max_size=25))
+    added = data.draw(st.dictionaries(places, st.tuples(EVENTS, OFF_S), min_size=3, max_size=15))
+    advisor = Advisor(YARD)
+    for place, real in enumerate(stream):
+        arrival = Arrival(unix_s=real.unix_s if timed else None)
+        if place in added:
+            (kind, fields), off_s = added[place]
+            checked(advisor, made(kind, fields, real.unix_s + off_s), arrival)
+        if place not in lost:
+            checked(advisor, real, arrival)
+    assert math.isfinite(advisor.calibration().resistance_factor)
+
+
+@SEEDED
+@given(st.lists(st.tuples(EVENTS, st.sampled_from([0, 0.1, 1, 3, 20, -20]), st.booleans()), min_size=20, max_size=60))
+def test_any_sequence_at_all(steps):
+    advisor, unix_s = Advisor(YARD), START_UNIX_S
+    for (kind, fields), step_s, handed_over in steps:
+        unix_s += step_s
+        checked(advisor, made(kind, fields, unix_s), Arrival())
+        if handed_over and (memory := advisor.memory()):
+            advisor = Advisor(YARD, memory=Memory.model_validate_json(memory.model_dump_json()))
+    assert len(advisor.standing_messages()) < 100

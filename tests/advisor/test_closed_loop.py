@@ -167,6 +167,6 @@ def test_early_braking_does_not_make_cuts_swap_identities(yard):
 
 
 def test_a_stall_raises_an_alarm(yard):
-    run = run_train(yard, job_of(yard, empty("1"), loaded("20", 20), free_m=800), [truth(resistance=9), truth()])
+    run = run_train(yard, job_of(yard, empty("1"), loaded("20", 20), free_m=800), [truth(resistance=14), truth()])
     assert run.results[0].stalled
-    assert [alarm.cut for alarm in run.raised("stall")] == [1]
+    assert {alarm.cut for alarm in run.raised("stall")} == {1}

@@ -71,3 +71,14 @@ def test_a_wrong_broker_address(url):
     with pytest.raises(InputError, match="mqtt://HOST:PORT") as raised:
         BrokerAddress.parse(url)
     assert "secret" not in str(raised.value)
+
+
+def test_deep_nesting_is_refused_even_in_a_field_that_is_ignored():
+    def nested(depth):
+        return b'{"ts": "2026-01-01T00:00:00Z", "extra": ' + b"[" * depth + b"]" * depth + b"}"
+
+    topics = Topics("y")
+    assert topics.decode("hump/v1/y/clock", nested(30)).ts.year == 2026
+    for depth in (40, 100_000):
+        with pytest.raises(InputError, match=r"nested more than 32|recursion"):
+            topics.decode("hump/v1/y/clock", nested(depth))

@@ -2,8 +2,12 @@
 
 import contextlib
 import json
+import socket
+import threading
+import time
 import urllib.error
 import urllib.request
+from datetime import UTC, datetime, timedelta
 
 from paho.mqtt import client as paho
 
@@ -12,6 +16,35 @@ from tests.helpers import wait_until
 
 PREFIX = "hump/v1/reference/"
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+TRAIN = {"train_id": "7", "cuts": [{"track": "3", "wagons": [{"number": "1", "type": "tank", "gross_t": 80}]}]}
+
+
+def now(later_s=0):
+    return {"ts": (datetime.now(UTC) + timedelta(seconds=later_s)).isoformat()}
+
+
+@contextlib.contextmanager
+def slow_relay(port, slow):
+    """A port that leads to `port`, with a delay while `slow` is set."""
+
+    def pump(source, sink):
+        with contextlib.suppress(OSError), source:
+            while data := source.recv(65536):
+                time.sleep(0.1 * slow.is_set())
+                sink.sendall(data)
+            sink.shutdown(socket.SHUT_WR)
+
+    def serve():
+        with contextlib.suppress(OSError):
+            while True:
+                ends = server.accept()[0], socket.create_connection((LOOPBACK, port))
+                for source, sink in (ends, ends[::-1]):
+                    source.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                    threading.Thread(target=pump, args=(source, sink), daemon=True).start()
+
+    with socket.create_server((LOOPBACK, 0)) as server:
+        threading.Thread(target=serve, daemon=True).start()
+        yield server.getsockname()[1]
 
 
 class Daemon:
@@ -68,6 +101,10 @@ class Listener:
     def send(self, name, payload, retain=False):
         data = payload if isinstance(payload, bytes) else json.dumps(payload)
         self._client.publish(PREFIX + name, data, qos=1, retain=retain).wait_for_publish(30)
+
+    def flood(self, name, payload, count):
+        for _ in range(count):
+            self._client.publish(PREFIX + name, payload)
 
     def payloads(self, name):
         return [json.loads(message.payload) for message in self.heard if message.topic == PREFIX + name]

@@ -1,19 +1,12 @@
 import json
 import signal
 import subprocess
-from datetime import UTC, datetime, timedelta
 
 import psutil
 
 from humpctl.studies.processes import broker_process, free_port, humpctl_command
 from tests.helpers import wait_until
-from tests.service.rig import Listener, daemon_on
-
-TRAIN = {"train_id": "7", "cuts": [{"track": "3", "wagons": [{"number": "1", "type": "tank", "gross_t": 80}]}]}
-
-
-def now(later_s=0):
-    return {"ts": (datetime.now(UTC) + timedelta(seconds=later_s)).isoformat()}
+from tests.service.rig import TRAIN, Listener, daemon_on, now
 
 
 def test_an_integrators_whole_conversation(port, tmp_path):

@@ -1,0 +1,1 @@
+"""What the daemon heard and said: keeping it, resuming from it, replaying it and reading it."""

@@ -1,0 +1,38 @@
+"""The daemon's own faults. Each is an alarm, and while any is on the status is `degraded`."""
+
+import asyncio
+from collections.abc import Callable
+
+from humpctl.advisor.events import Condition
+from humpctl.messages.outputs import Severity
+
+KINDS = ("broker", "slow_broker", "journal", "journal_damaged", "overload", "internal_error")
+_PASSING_S = 60.0
+
+
+class Health:
+    def __init__(self, on_change: Callable[[Condition], None]) -> None:
+        self._on_change = on_change
+        self._faults: dict[str, str] = {}
+        self._timers: dict[str, asyncio.TimerHandle] = {}
+
+    @property
+    def reason(self) -> str | None:
+        return " ".join(self._faults.values()) or None
+
+    def set(self, kind: str, message: str | None, severity: Severity = "warning") -> None:
+        """None clears it."""
+        if (message is not None) == (kind in self._faults):
+            return
+        if message is None:
+            del self._faults[kind]
+        else:
+            self._faults[kind] = message
+        self._on_change(Condition(kind=kind, message=message, severity=severity))
+
+    def passing(self, kind: str, message: str) -> None:
+        """It clears a minute after it last happened."""
+        if timer := self._timers.get(kind):
+            timer.cancel()
+        self._timers[kind] = asyncio.get_running_loop().call_later(_PASSING_S, self.set, kind, None)
+        self.set(kind, message)

@@ -1,1 +1,0 @@
-"""What the advisor does under each fault, and with none."""
