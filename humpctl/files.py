@@ -1,3 +1,4 @@
+# ruff: noqa: RUF001
 """The one place where users' files become text, tables and TOML."""
 
 import codecs
@@ -6,15 +7,21 @@ import io
 import math
 import re
 import tomllib
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from humpctl.errors import InputError
+from pydantic import ValidationError
+
+from humpctl.errors import InputError, field_problems, list_problems
 
 DATA_DIR = Path(__file__).parent / "data"
+MOST_ROWS = 20_000
+MOST_COLUMNS = 200
 _LARGEST_FILE_BYTES = 5_000_000
+_MOST_LINES_ABOVE_HEADER = 200
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,37 +29,71 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["cp1251", "cp866", "cp1252"]
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+# A sign that no Ukrainian or Russian list holds, or a word in two alphabets. cp866 has only the Latin i.
+_NOT_CYRILLIC_TEXT = re.compile(r"[^\0-\x7fа-яёіїєґ№«»“”’–—°\xa0]|[a-hj-z][а-я]|[а-я][a-hj-z]", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
+_UNSEEN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad"))
+_SWALLOWED_ROW = re.compile(r"\n[^\n,;\t|]*([,;\t|])[^\n]*\1")
+
+Line = tuple[int, list[str]]
+"""A line's number and its cells."""
+ColumnNames = Callable[[list[str]], list[str]]
+_Parsed = TypeVar("_Parsed")
 
 
-def read_text(path: Path, *, code_pages: bool = False) -> str:
-    """UTF-8 or UTF-16, with any line ends; with `code_pages`, also what older spreadsheets save."""
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             raw = file.read(_LARGEST_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
-    if len(raw) > _LARGEST_FILE_BYTES:
-        raise InputError(f"{path}: larger than {_LARGEST_FILE_BYTES // 1_000_000} MB")
+    _check_size(raw, str(path))
+    return raw
+
+
+def read_text(path: Path, *, code_pages: bool = False) -> str:
+    """UTF-8 or UTF-16, with any line ends; with `code_pages`, also what older spreadsheets save."""
+    return decode_text(read_bytes(path), str(path), code_pages=code_pages)
+
+
+def decode_text(raw: bytes, source: str, *, code_pages: bool = True) -> str:
+    """As `read_text`, for bytes that came another way. `source` names them in an error."""
+    _check_size(raw, source)
     text = _decode(raw, code_pages)
     if text is None or "\0" in text:
-        raise InputError(f"{path}: not text in a known encoding; save it as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+        raise InputError(f"{source}: not text in a known encoding; save it as UTF-8")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").lstrip("\ufeff")
+
+
+def _check_size(raw: bytes, source: str) -> None:
+    if len(raw) > _LARGEST_FILE_BYTES:
+        raise InputError(f"{source}: larger than {_LARGEST_FILE_BYTES // 1_000_000} MB")
 
 
 def _decode(raw: bytes, code_pages: bool) -> str | None:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    if encoding == "utf-8-sig" and b"\0" in raw:
+        # UTF-16 with no mark: digits and spaces leave their zero bytes on one side.
+        encoding = "utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"
     try:
         return raw.decode(encoding)
     except UnicodeDecodeError:
-        if not code_pages:
-            return None
+        return _decode_code_page(raw) if code_pages else None
+
+
+def _decode_code_page(raw: bytes) -> str | None:
+    # A list holds too few words for the library's statistics, so the alphabet decides where it can.
+    for name in ("cp1251", "cp866"):
+        text = raw.decode(name, errors="replace")
+        if not _NOT_CYRILLIC_TEXT.search(text):
+            return text
     from charset_normalizer import from_bytes
 
     best = from_bytes(raw, cp_isolation=_CODE_PAGES).best()
-    return None if best is None else str(best)
+    if best is not None:
+        return str(best)
+    # The library gives up on frames and rules, which DOS printouts are full of.
+    return raw.decode("cp866")
 
 
 def read_versioned_toml(path: Path, newest_format: int) -> dict[str, Any]:
@@ -75,6 +116,14 @@ class Row:
 
     line: int
     cells: dict[str, str]
+    fault: str = ""
+    """Why none of its cells can be trusted."""
+    label: str = ""
+    """Its name, where a line number would not help to find it."""
+
+    @property
+    def place(self) -> str:
+        return self.label or f"line {self.line}"
 
     def text(self, column: str) -> str:
         return self.cells.get(column, "")
@@ -85,43 +134,100 @@ class Row:
         if not text:
             return None
         if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
-            raise InputError(f"{column}: {text!r} is not a number")
+            raise InputError(f"{column}: {text[:40]!r} is not a number")
         return value
+
+
+def parse_rows(rows: Iterable[Row], parse: Callable[[Row], _Parsed]) -> tuple[list[_Parsed], list[str]]:
+    """What `parse` makes of the good rows, and every problem of the others. It may raise several as a group."""
+    parsed, problems = [], []
+    for row in rows:
+        causes = [row.fault] if row.fault else []
+        if not causes:
+            try:
+                parsed.append(parse(row))
+            except* InputError as group:
+                causes += map(str, group.exceptions)
+            except* ValidationError as group:
+                for error in group.exceptions:
+                    causes += field_problems(error) if isinstance(error, ValidationError) else []
+        problems += [f"{row.place}: {cause}" for cause in causes]
+    return parsed, problems
+
+
+def clean_cell(text: str) -> str:
+    """Without stray spaces, and the invisible marks that come with pasted text."""
+    return text.strip() if text.isascii() else text.translate(_UNSEEN).strip()
+
+
+def plain_names(cells: list[str]) -> list[str]:
+    return [re.sub(r"[\s-]+", "_", cell.lower()) for cell in cells]
 
 
 def read_table(path: Path, required: Collection[str]) -> list[Row]:
     """The rows under the first line that names every required column, at commas, semicolons or tabs."""
-    text = read_text(path, code_pages=True)
-    nearest: set[str] = set()
-    for delimiter in ",;\t|":
+    rows = find_table(str(path), split_lines(read_text(path, code_pages=True), str(path)), required)
+    if faults := [f"{row.place}: {row.fault}" for row in rows if row.fault]:
+        raise list_problems(str(path), faults)
+    return rows
+
+
+def split_lines(text: str, source: str) -> list[Iterable[Line]]:
+    """The text as each delimiter would part it."""
+
+    def lines(delimiter: str) -> Iterator[Line]:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        first_line = 1
         try:
-            lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+            for cells in reader:
+                if any(cells):
+                    yield first_line, [clean_cell(cell) for cell in cells]
+                first_line = reader.line_num + 1
         except csv.Error as error:
-            raise InputError(f"{path}: line {reader.line_num}: {error}") from None
-        for index, (_, cells) in enumerate(lines):
-            header = _column_names(cells)
+            raise InputError(f"{source}: line {first_line}: {error}") from None
+
+    return [lines(delimiter) for delimiter in ",;\t|"]
+
+
+def find_table(
+    source: str, readings: Iterable[Iterable[Line]], required: Collection[str], names: ColumnNames = plain_names
+) -> list[Row]:
+    """The rows under the first header found in any of the readings."""
+    nearest: set[str] = set()
+    for reading in readings:
+        lines = (line for line in reading if any(line[1]))
+        for _, cells in islice(lines, _MOST_LINES_ABOVE_HEADER):
+            header = names(cells[:MOST_COLUMNS])
             found = set(required).intersection(header)
             if len(found) == len(required):
-                return _rows(path, header, lines[index + 1 :])
+                return _rows(source, cells[:MOST_COLUMNS], header, lines)
             nearest = max(nearest, found, key=len)
     missing = ", ".join(name for name in required if name not in nearest)
-    raise InputError(f"{path}: no header line with the column(s) {missing}")
+    raise NoHeaderError(f"{source}: no header line with the column(s) {missing}")
 
 
-def _column_names(cells: list[str]) -> list[str]:
-    return [re.sub(r"[\s-]+", "_", cell.lstrip("\ufeff").lower()) for cell in cells]
+class NoHeaderError(InputError):
+    """No line names the required columns."""
 
 
-def _rows(path: Path, header: list[str], lines: list[tuple[int, list[str]]]) -> list[Row]:
+def _rows(source: str, written: list[str], header: list[str], lines: Iterable[Line]) -> list[Row]:
     for name in header:
         if name and header.count(name) > 1:
-            raise InputError(f"{path}: the column {name} stands twice in the header")
+            raise InputError(f"{source}: the column {name} stands twice in the header")
+    repeated = [cell.lower() for cell in written]
     rows = []
-    for line, cells in lines:
-        if any(cells[len(header) :]):
-            # An unquoted decimal comma shifts every later cell, so nothing in the line can be trusted.
-            raise InputError(f"{path}: line {line}: {len(cells)} cells under {len(header)} columns")
-        if any(cells) and _column_names(cells) != header:
-            rows.append(Row(line, dict(zip(header, cells, strict=False))))
+    for count, (line, cells) in enumerate(lines):
+        if count == MOST_ROWS:
+            raise InputError(f"{source}: more than {MOST_ROWS} rows")
+        if [cell.lower() for cell in cells] != repeated:
+            rows.append(Row(line, dict(zip(header, cells, strict=False)), _fault(cells, len(header))))
     return rows
+
+
+def _fault(cells: list[str], columns: int) -> str:
+    if any(cells[columns:]):
+        # An unquoted decimal comma shifts every later cell, so nothing in the line can be trusted.
+        return f"{len(cells)} cells under {columns} columns"
+    if any("\n" in cell and _SWALLOWED_ROW.search(cell) for cell in cells):
+        return "a quotation mark is not closed, and takes in the rows below"
+    return ""

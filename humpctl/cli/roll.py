@@ -44,24 +44,17 @@ def roll(
 
 
 def read_elements(path: Path) -> list["Element"]:
-    from pydantic import ValidationError
-
-    from humpctl.errors import InputError, field_problems, list_problems
-    from humpctl.files import read_table
+    from humpctl.errors import InputError, list_problems
+    from humpctl.files import parse_rows, read_table
     from humpctl.physics.elements import Element
 
     rows = read_table(path, ("length_m", "grade_permille"))
     if not 1 <= len(rows) <= _MOST_ELEMENTS:
         raise InputError(f"{path}: a route has 1 to {_MOST_ELEMENTS} elements, not {len(rows)}")
-    elements, problems = [], []
-    for row in rows:
-        try:
-            figures = {name: row.number(name) for name in Element.model_fields if row.text(name)}
-            elements.append(Element.model_validate(figures))
-        except InputError as error:
-            problems.append(f"line {row.line}: {error}")
-        except ValidationError as error:
-            problems += [f"line {row.line}: {problem}" for problem in field_problems(error)]
+    elements, problems = parse_rows(
+        rows,
+        lambda row: Element.model_validate({name: row.number(name) for name in Element.model_fields if row.text(name)}),
+    )
     if problems:
         raise list_problems(str(path), problems)
     return elements

@@ -1,29 +1,39 @@
 """`humpctl train`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from humpctl.cli import common as c
 
+if TYPE_CHECKING:
+    from humpctl.messages.inputs import TrainList
+
 
 def train(
-    file: Annotated[Path, typer.Argument(help="A sorting list, as CSV.")],
+    file: Annotated[Path, typer.Argument(help="A sorting list (CSV, XLSX or JSON), or a consist telegram.")],
     yard: c.YardOption = "reference",
     as_json: c.JsonOption = False,
+    sorting_plan: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Which stations go to which track; a telegram needs it.")
+    ] = None,
+    broker: Annotated[str | None, typer.Option(metavar="URL", help="Send the train to the daemon there.")] = None,
 ) -> None:
     """Read a train list, and show its cuts or the `train` message for it."""
     import time
 
     from humpctl.messages.base import timestamp
     from humpctl.messages.inputs import TrainList
-    from humpctl.trains.sorting_list import read_sorting_list
+    from humpctl.trains.reading import read_train
     from humpctl.yard.loading import load_yard
 
-    read = read_sorting_list(file, load_yard(yard))
+    layout = load_yard(yard)
+    read = read_train(file, layout, sorting_plan)
+    message = TrainList(ts=timestamp(time.time()), train_id=read.train_id, cuts=read.cuts)
+    if broker is not None:
+        _send(message, layout.id, broker)
     if as_json:
-        message = TrainList(ts=timestamp(time.time()), train_id=read.train_id, cuts=read.cuts)
         c.print_json(message.model_dump(mode="json", exclude_none=True) | {"warnings": read.warnings})
         return
     rows = [
@@ -42,3 +52,25 @@ def train(
     c.print_table(title, ("cut", "track", "wagons", "gross, t", "length, m", "types", "restriction"), rows)
     for warning in read.warnings:
         c.console(stderr=True).print(f"warning: {warning}", style="yellow")
+
+
+def _send(message: "TrainList", yard_id: str, url: str) -> None:
+    import asyncio
+
+    from aiomqtt import MqttError
+
+    from humpctl.errors import RunError
+    from humpctl.messages.broker import BrokerAddress, new_client, publish
+    from humpctl.messages.topics import Topics
+
+    address, topics = BrokerAddress.parse(url), Topics(yard_id)
+
+    async def send() -> None:
+        async with new_client(address) as client:
+            await publish(client, topics, message)
+
+    try:
+        asyncio.run(send())
+    except (MqttError, TimeoutError) as error:
+        raise RunError(f"the train was not sent to {address}: {str(error) or 'no answer'}") from None
+    c.console(stderr=True).print(f"sent to {topics.topic(message)} at {address}", soft_wrap=True)

@@ -1,131 +1,143 @@
 """Reads a sorting list: one row a wagon, in humping order. Neighbours for the same track form a cut."""
 
 import re
-from collections import Counter
-from dataclasses import dataclass
-from itertools import groupby, pairwise
+from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
+from typing import TypeVar
 
 from pydantic import ValidationError
 
-from humpctl.errors import InputError, field_problems, list_problems
-from humpctl.files import DATA_DIR, Row, read_table
-from humpctl.messages.inputs import MOST_WAGONS_IN_TRAIN
+from humpctl.errors import InputError, list_problems
+from humpctl.files import DATA_DIR, Row, decode_text, parse_rows, read_bytes
+from humpctl.trains import consist, words
+from humpctl.trains.consist import Entry, ReadTrain
+from humpctl.trains.json_list import is_json, read_json_list
+from humpctl.trains.tables import is_workbook, table_rows
+from humpctl.trains.totals import part_rows, total_warnings
+from humpctl.trains.wagon_numbers import restored_number
 from humpctl.yard.catalogue import CATALOGUE
 from humpctl.yard.layout import Yard
-from humpctl.yard.wagons import MOST_WAGONS_IN_CUT, Cut, Wagon
+from humpctl.yard.wagons import MOST_WAGONS_IN_CUT, Wagon
+
+__all__ = ["SAMPLE_TRAIN", "ReadTrain", "parse_sorting_list", "read_sorting_list"]
 
 SAMPLE_TRAIN = DATA_DIR / "trains" / "train-2041.csv"
 _REQUIRED = ("wagon", "type", "track")
-_OPTIONAL = ("position", "cut", "gross_t", "load_t", "tare_t", "axles", "length_m", "restriction")
-
-
-@dataclass(frozen=True)
-class ReadTrain:
-    train_id: str
-    cuts: tuple[Cut, ...]
-    warnings: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class _Entry:
-    line: int
-    wagon: Wagon
-    track: str
-    cut: str
+_KNOWN = (*_REQUIRED, "position", "cut", "gross_t", "load_t", "tare_t", "axles", "length_m", "restriction")
+_SAME_MASS_T = 1.0  # each of the three figures may be rounded
+_Value = TypeVar("_Value")
 
 
 def read_sorting_list(path: Path, yard: Yard) -> ReadTrain:
-    """The train's id is the file's name, less any `train-`. All problems are reported at once."""
-    rows = read_table(path, _REQUIRED)
-    if not 1 <= len(rows) <= MOST_WAGONS_IN_TRAIN:
-        raise InputError(f"{path}: a train has 1 to {MOST_WAGONS_IN_TRAIN} wagons, not {len(rows)}")
-    problems: list[str] = []
-    warnings = [f"the column {name} is ignored" for name in rows[0].cells if name and name not in _REQUIRED + _OPTIONAL]
-    entries = []
-    for row in rows:
-        try:
-            entries.append(_Entry(row.line, _wagon(row, warnings), _track(row, yard), _whole(row.text("cut"))))
-        except InputError as error:
-            problems.append(f"line {row.line}: {error}")
-        except ValidationError as error:
-            problems += [f"line {row.line}: {problem}" for problem in field_problems(error)]
-    problems += _order_problems(rows)
-    groups = [list(group) for _, group in groupby(entries, key=lambda entry: (entry.track, entry.cut))]
-    problems += _cut_problems(groups)
-    if problems:
-        raise list_problems(str(path), problems)
-    counts = Counter(entry.wagon.number for entry in entries)
-    warnings += [f"wagon {number} is listed {count} times" for number, count in counts.items() if count > 1]
-    cuts = tuple(Cut(track=group[0].track, wagons=tuple(entry.wagon for entry in group)) for group in groups)
+    """CSV, XLSX or JSON. The train's id is the file's name, less any `train-`. All problems are reported at once."""
+    return parse_sorting_list(read_bytes(path), path, yard)
+
+
+def parse_sorting_list(raw: bytes, path: Path, yard: Yard) -> ReadTrain:
+    source = str(path)
     train_id = re.sub(r"^train[-_ ]+(?=.)", "", path.stem, flags=re.IGNORECASE)[:64]
-    return ReadTrain(train_id, cuts, tuple(warnings))
+    warnings: list[str] = []
+    totals: list[Row] = []
+    if not is_workbook(raw) and is_json(text := decode_text(raw, source)):
+        listed = read_json_list(text, source)
+        rows, train_id = listed.rows, listed.train_id or train_id
+    else:
+        rows, totals = part_rows(table_rows(raw, source, _REQUIRED), warnings)
+    consist.check_count(source, len(rows))
+    ignored = dict.fromkeys(name for row in rows for name in row.cells if name and name not in _KNOWN)
+    warnings += [f"the column {name} is ignored" for name in ignored]
+    entries, problems = parse_rows(rows, lambda row: _entry(row, yard, warnings))
+    groups = consist.neighbours(entries)
+    problems += consist.order_problems(rows) + _cut_problems(groups)
+    if problems:
+        raise list_problems(source, problems)
+    warnings += consist.number_warnings(entries) + total_warnings(totals, entries)
+    return ReadTrain(train_id, tuple(map(consist.cut_of, groups)), tuple(warnings))
 
 
-def _wagon(row: Row, warnings: list[str]) -> Wagon:
-    kind = row.text("type").lower()
+def _entry(row: Row, yard: Yard, warnings: list[str]) -> Entry:
+    errors: list[Exception] = []
+
+    def attempt(read: Callable[[], _Value]) -> _Value | None:
+        try:
+            return read()
+        except (InputError, ValidationError) as error:
+            errors.append(error)
+            return None
+
+    kind = attempt(lambda: _type(row))
+    axles = attempt(lambda: row.number("axles"))
+    fields = {
+        "number": attempt(lambda: _number(row)),
+        "type": kind,
+        "gross_t": attempt(lambda: _gross_t(row, kind, warnings)),
+        "axles": int(axles) if axles is not None and axles.is_integer() else axles,
+        "length_m": attempt(lambda: row.number("length_m")),
+    }
+    readable = not errors
+    fields["restriction"] = attempt(lambda: _restriction(row))
+    wagon = attempt(lambda: Wagon.model_validate(fields)) if readable else None
+    track = attempt(lambda: consist.track_of(row, yard))
+    if errors or wagon is None or track is None:
+        raise ExceptionGroup(row.place, errors)
+    if wagon.length_m is None and wagon.axles != 4:
+        warnings.append(f"{row.place}: no length_m, so {wagon.coupled_length_m:g} m is assumed for {wagon.axles} axles")
+    return Entry(row.place, wagon, track, consist.whole(row.text("cut")))
+
+
+def _number(row: Row) -> str:
+    if not (number := restored_number(row.text("wagon"))):
+        raise InputError("wagon: no number")
+    return number
+
+
+def _type(row: Row) -> str:
+    if (kind := words.wagon_type(row.text("type"))) is None:
+        raise InputError(f"type: unknown wagon type {row.text('type')[:40]!r}; known: {', '.join(CATALOGUE.types)}")
+    return kind
+
+
+def _gross_t(row: Row, kind: str | None, warnings: list[str]) -> float:
     gross_t, load_t, tare_t = (row.number(name) for name in ("gross_t", "load_t", "tare_t"))
-    if gross_t is None:
-        if load_t is None:
-            raise InputError("no mass: give gross_t, or load_t with tare_t")
-        if tare_t is None and kind in CATALOGUE.types:
-            tare_t = CATALOGUE.types[kind].tare_t
-            warnings.append(f"line {row.line}: no tare_t, so {tare_t:g} t is assumed for a {kind}")
-        if load_t < 0:
-            raise InputError(f"load_t: {load_t:g} is negative")
-        gross_t = round(load_t + (tare_t or 0), 3)
-    axles = row.number("axles")
-    return Wagon.model_validate(
-        {
-            "number": _wagon_number(row.text("wagon")) or None,
-            "type": kind,
-            "gross_t": gross_t,
-            "axles": int(axles) if axles is not None and axles.is_integer() else axles,
-            "length_m": row.number("length_m"),
-            "restriction": re.sub(r"[\s-]+", "_", row.text("restriction").lower()) or None,
-        }
-    )
+    if gross_t is not None:
+        if load_t is not None and tare_t is not None and abs(load_t + tare_t - gross_t) > _SAME_MASS_T:
+            warnings.append(f"{row.place}: gross_t {gross_t:g} is used, but load and tare make {load_t + tare_t:g}")
+        return gross_t
+    if load_t is None:
+        raise InputError("no mass: give gross_t, or load_t with tare_t")
+    for name, mass_t in (("load_t", load_t), ("tare_t", tare_t)):
+        if mass_t is not None and mass_t < 0:
+            raise InputError(f"{name}: {mass_t:g} is negative")
+    if not tare_t and kind is not None:
+        tare_t = consist.assumed_tare_t(kind, row.place, warnings)
+    return round(load_t + (tare_t or 0), 3)
 
 
-def _track(row: Row, yard: Yard) -> str:
-    text = _whole(row.text("track"))
-    if text in yard.routes:
-        return text
-    alike = [name for name in yard.routes if name.casefold().lstrip("0") == text.casefold().lstrip("0")]
-    if len(alike) != 1 or not text:
-        raise InputError(f"track: yard {yard.id} has no track {text!r}")
-    return alike[0]
+def _restriction(row: Row) -> str:
+    text = row.text("restriction")
+    if (restriction := words.restriction(text)) is None:
+        raise InputError(f"restriction: unknown word {text[:40]!r}; known: none, careful, no_hump")
+    # A misspelt heading must not let a restricted wagon roll.
+    for name, cell in row.cells.items():
+        if name not in _KNOWN and words.restriction(cell) not in (None, "none", restriction, _weaker(restriction)):
+            raise InputError(f"{cell!r} stands in the unknown column {name!r}; move it to `restriction`")
+    return restriction
 
 
-def _wagon_number(text: str) -> str:
-    """Undoes a spreadsheet's grouping of digits."""
-    return re.sub(r"\D", "", text) if re.fullmatch(r"\d{1,3}([\s.,']\d{3}){2,}", text) else _whole(text)
+def _weaker(restriction: str) -> str:
+    return "careful" if restriction == "no_hump" else "none"
 
 
-def _whole(text: str) -> str:
-    """Undoes a spreadsheet's `3.0` for 3."""
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
-
-
-def _order_problems(rows: list[Row]) -> list[str]:
-    """A list sorted by another column would send every cut to the wrong track."""
-    numbered = [(row.line, int(text)) for row in rows if (text := _whole(row.text("position"))).isdecimal()]
-    return [
-        f"line {line}: position {number} follows {before}; rows must be in humping order, with none missing"
-        for (_, before), (line, number) in pairwise(numbered)
-        if number != before + 1
-    ]
-
-
-def _cut_problems(groups: list[list[_Entry]]) -> list[str]:
+def _cut_problems(groups: list[list[Entry]]) -> list[str]:
     problems = [
-        f"line {group[0].line}: a cut of {len(group)} wagons; split it into cuts of at most "
+        f"{group[0].place}: a cut of {len(group)} wagons; split it into cuts of at most "
         f"{MOST_WAGONS_IN_CUT} with a `cut` column"
         for group in groups
         if len(group) > MOST_WAGONS_IN_CUT
     ]
     return problems + [
-        f"line {second[0].line}: cut {second[0].cut} goes to both track {first[0].track} and {second[0].track}"
+        f"{second[0].place}: cut {second[0].cut} goes to both track {first[0].track} and {second[0].track}"
         for first, second in pairwise(groups)
         if first[0].cut and first[0].cut == second[0].cut
     ]

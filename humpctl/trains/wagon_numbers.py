@@ -1,0 +1,36 @@
+"""Wagon numbers: 8 digits on the 1520 mm railways and 12 under UIC, each ending in a Luhn check digit."""
+
+import re
+
+from humpctl.errors import InputError
+
+_CHECKED = re.compile(r"[0-9]{8}|[0-9]{12}")
+_GROUPED = re.compile(r"(\d{1,3}(?:[\s.,'\u2019]\d{3}){2,})(?:[.,]0{1,2})?")
+_SCIENTIFIC = re.compile(r"(\d)[.,]?(\d*)[eE]\+?(\d{1,2})")
+_MOST_ZEROS_RESTORED = 2
+
+
+def fails_check_digit(number: str) -> bool:
+    """Numbers of any other form are a site's own, and have none."""
+    if not _CHECKED.fullmatch(number):
+        return False
+    products = (int(digit) * (1 + place % 2) for place, digit in enumerate(reversed(number)))
+    return sum(sum(divmod(product, 10)) for product in products) % 10 != 0
+
+
+def restored_number(text: str) -> str:
+    """Undoes a typist's or a spreadsheet's grouping of digits, and a spreadsheet's floats."""
+    text = text.removeprefix("'")
+    if found := _GROUPED.fullmatch(text):
+        return re.sub(r"\D", "", found[1])
+    if _CHECKED.fullmatch(digits := re.sub(r"[\s-]", "", text)):
+        return digits
+    if (found := _SCIENTIFIC.fullmatch(text)) and _CHECKED.fullmatch("0" * (length := int(found[3]) + 1)):
+        written = found[1] + found[2]
+        digits = written[:length].ljust(length, "0")
+        # A float drops trailing zeros, but so does rounding: only the check digit tells them apart.
+        dropped = length - len(written)
+        if dropped > _MOST_ZEROS_RESTORED or (dropped > 0 and fails_check_digit(digits)):
+            raise InputError(f"wagon: a spreadsheet has rounded the number to {text}; format the column as text")
+        return digits
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
