@@ -1,0 +1,43 @@
+import asyncio
+from functools import partial
+
+import pytest
+
+from humpctl.messages.broker import BrokerAddress, new_client, subscribe
+from humpctl.messages.inputs import TrainList
+from humpctl.messages.topics import Topics
+from humpctl.studies.processes import LOOPBACK, broker_process, find_mosquitto, free_port
+from humpctl.trains.sorting_plan import SAMPLE_PLAN
+from humpctl.trains.telegram import SAMPLE_TELEGRAMS
+from tests import helpers
+
+TELEGRAM = ("train", SAMPLE_TELEGRAMS[1], "--sorting-plan", SAMPLE_PLAN, "--json")
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    return partial(helpers.cli, capsys, monkeypatch)
+
+
+def test_the_printed_payload_reads_back(cli, tmp_path):
+    first = cli(*TELEGRAM)
+    (tmp_path / "saved.json").write_text(first.stdout, encoding="utf-16")
+    again = helpers.json_of(cli("train", tmp_path / "saved.json", "--json"))
+    assert (again["train_id"], again["cuts"]) == ("2043", helpers.json_of(first)["cuts"])
+
+
+def test_the_train_is_sent_to_a_broker(cli, yard):
+    address, topics = BrokerAddress(LOOPBACK, free_port()), Topics(yard.id)
+
+    async def send_and_hear():
+        async with asyncio.timeout(30), new_client(address) as client:
+            await subscribe(client, topics.filters([TrainList]))
+            return await asyncio.to_thread(cli, *TELEGRAM, "--broker", address), await anext(client.messages)
+
+    with broker_process("mosquitto" if find_mosquitto() else "amqtt", address.port):
+        done, heard = asyncio.run(send_and_hear())
+    assert (heard.qos, heard.retain) == (1, False)
+    assert topics.decode(str(heard.topic), heard.payload) == TrainList.model_validate(helpers.json_of(done))
+    with_broker_gone = cli(*TELEGRAM, "--broker", address)
+    assert (with_broker_gone.returncode, with_broker_gone.stdout) == (1, "")
+    assert "was not sent" in with_broker_gone.stderr
