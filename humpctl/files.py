@@ -72,7 +72,7 @@ def _check_size(raw: bytes, source: str) -> None:
 
 def _decode(raw: bytes, code_pages: bool) -> str | None:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw:
+    if encoding == "utf-8-sig" and 8 * raw.count(0) > len(raw):
         # UTF-16 with no mark: digits and spaces leave their zero bytes on one side.
         encoding = "utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"
     try:
@@ -194,16 +194,18 @@ def find_table(
 ) -> list[Row]:
     """The rows under the first header found in any of the readings."""
     nearest: set[str] = set()
+    empty = True
     for reading in readings:
         lines = (line for line in reading if any(line[1]))
         for _, cells in islice(lines, _MOST_LINES_ABOVE_HEADER):
+            empty = False
             header = names(cells[:MOST_COLUMNS])
             found = set(required).intersection(header)
             if len(found) == len(required):
                 return _rows(source, cells[:MOST_COLUMNS], header, lines)
             nearest = max(nearest, found, key=len)
     missing = ", ".join(name for name in required if name not in nearest)
-    raise NoHeaderError(f"{source}: no header line with the column(s) {missing}")
+    raise NoHeaderError(f"{source}: no header line with the column(s) {missing}{'; it is empty' if empty else ''}")
 
 
 class NoHeaderError(InputError):

@@ -51,7 +51,7 @@ def train(
     title = f"Train {read.train_id}: {sum(len(cut.wagons) for cut in read.cuts)} wagons in {len(rows)} cuts"
     c.print_table(title, ("cut", "track", "wagons", "gross, t", "length, m", "types", "restriction"), rows)
     for warning in read.warnings:
-        c.console(stderr=True).print(f"warning: {warning}", style="yellow")
+        c.console(stderr=True).print(f"warning: {warning}", style="yellow", soft_wrap=True)
 
 
 def _send(message: "TrainList", yard_id: str, url: str) -> None:

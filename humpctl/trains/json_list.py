@@ -10,8 +10,9 @@ from humpctl.messages.inputs import MOST_WAGONS_IN_TRAIN
 from humpctl.trains.consist import check_count, whole
 from humpctl.trains.words import column_names
 
-# A bracket alone is not enough: a table's title may start with one.
-_START = re.compile(r"""\s*(\{\s*["'}]|\[\s*[\[{\]])""")
+# A bracket alone is not enough: a table's title may start with one. A comment or a fence above it is let through,
+# so that the error is about JSON.
+_START = re.compile(r"""\s*+(?:(?://|/\*|```|#).*+\s*+)?(\{\s*["'}]|\[\s*[\[{\]])""")
 _LONGEST_ID = 64
 
 

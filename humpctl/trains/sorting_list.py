@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import TypeVar
@@ -57,6 +58,7 @@ def parse_sorting_list(raw: bytes, path: Path, yard: Yard) -> ReadTrain:
 
 
 def _entry(row: Row, yard: Yard, warnings: list[str]) -> Entry:
+    row = replace(row, cells={name: words.without_unit(cell, name) for name, cell in row.cells.items()})
     errors: list[Exception] = []
 
     def attempt(read: Callable[[], _Value]) -> _Value | None:

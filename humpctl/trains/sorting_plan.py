@@ -14,6 +14,7 @@ from humpctl.yard.layout import Yard
 SAMPLE_PLAN = DATA_DIR / "trains" / "sorting-plan.csv"
 # Fewer than five digits when a spreadsheet has dropped leading zeros; it may group them, too.
 _STATION = re.compile(r"[0-9]{1,5}|[0-9]{1,2}[\s.,'\u2019][0-9]{3}")
+_SCIENTIFIC = re.compile(r"([0-9])[.,]([0-9]{4})0*[eE]\+?0?4")  # only with every digit kept
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ def _station(row: Row, column: str) -> int:
     for text in (row.text(column), whole(row.text(column))):
         if _STATION.fullmatch(text):
             return int(re.sub(r"\D", "", text))
+    if found := _SCIENTIFIC.fullmatch(row.text(column)):
+        return int(found[1] + found[2])
     raise InputError(f"{column}: {row.text(column)[:40]!r} is not a station code of five digits")
 
 

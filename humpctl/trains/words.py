@@ -12,6 +12,7 @@ from humpctl.files import plain_names
 _LOOK_ALIKE = str.maketrans("авекмнорстухіїёєґ", "abekmhopctyxiieeг")
 _TONNES = ("", "t", "tonnes", "т", "тн", "тонн")
 _METRES = ("", "m", "metres", "м")
+_UNITS: dict[str, tuple[str, ...]] = {"gross_t": _TONNES, "load_t": _TONNES, "tare_t": _TONNES, "length_m": _METRES}
 
 
 def _key(text: str) -> str:
@@ -48,7 +49,7 @@ _COLUMNS = _lookup(
         "from_station": "from, від, від станції, зі станції, станція від, от, от станции, со станции, станция от",
         "to_station": "to, до, до станції, станція до, до станции, станция до",
     },
-    {"gross_t": _TONNES, "load_t": _TONNES, "tare_t": _TONNES, "length_m": _METRES},
+    _UNITS,
 )
 _TYPES = _lookup(
     {
@@ -88,6 +89,12 @@ def wagon_type(text: str) -> str | None:
 def restriction(text: str) -> str | None:
     """None for a word that is not known. An empty cell or a dash is no restriction."""
     return _RESTRICTIONS.get(_key(text)) if text.strip("-–— ") else "none"
+
+
+def without_unit(text: str, column: str) -> str:
+    """Only the column's own unit is dropped: kilograms in a column of tonnes stay an error."""
+    figure, _, unit = text.rpartition(" ")
+    return figure.strip() if figure and unit.lower().removesuffix(".") in _UNITS.get(column, ())[1:] else text
 
 
 def is_total(text: str) -> bool:

@@ -16,7 +16,7 @@ UKRAINIAN = (
 )
 RUSSIAN = (
     "№ п/п\t№ вагона\tРод\tВес груза (т)\tТара\tПуть\tОграничение\n"
-    "1\t6.2465414E+07\tполувагон\t61\t23,5\t3\t\n2\t77482818.0\tцистерна\t0\t26\t13\tне спускать\nИтого: 2 вагона\n"
+    "1\t6.2465414E+07\tполувагон\t61 т\t23,5\t3\t\n2\t77482818.0\tцистерна\t0\t26\t13\tне спускать\nИтого: 2 вагона\n"
 )
 
 
@@ -68,6 +68,10 @@ def test_doubts_are_warnings(read_saved, text, warning):
         ('{"cuts": [{"track": 3, "wagons": [{"number": 1, "type": "tank"}]}]}', "cut 1, wagon 1: no mass"),
         ('{"cuts": [{"track": 3, "restriction": "no_hump", "wagons": [{}]}]}', "cut 1: restriction"),
         ('{"cuts": [\n}', "line 2: not valid JSON"),
+        (CLEAN.replace("84.5", "84.5 kg"), "line 2: gross_t: '84.5 kg' is not a number"),
+        (CLEAN.replace("tank", "ta\0nk"), "not text in a known encoding"),
+        ("\n", "it is empty"),
+        ('// train 7\n{"cuts": []}', "line 1: not valid JSON"),
         ('{"train": 7}', "expected a list of wagons"),
         pytest.param("[" * 100_000, "nested too deeply", id="deep"),
         pytest.param(CLEAN + "1,tank,50,3\n" * 30_000, "more than 20000 rows", id="long"),

@@ -113,7 +113,7 @@ def test_a_telegram_needs_a_plan(yard):
 def test_a_plan_saved_on_windows(tmp_path, yard, encoding):
     text = read_text(SAMPLE_PLAN).replace(PLAN_HEADER, "Від станції,До станції,Колія\n").replace(",3\n", ",03\n")
     path = tmp_path / "plan.csv"
-    path.write_text(text.replace(",", ";"), encoding=encoding, newline="\r\n")
+    path.write_text(text.replace(",", ";").replace("47000", "4,7000E+04"), encoding=encoding, newline="\r\n")
     plan = read_sorting_plan(path, yard)
     assert plan == read_sorting_plan(SAMPLE_PLAN, yard)
     assert [plan.track(station) for station in (41000, 41999, 42000)] == ["3", "3", None]
