@@ -2,13 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench figures faults soak wheel-check constraints
+.PHONY: demo test lint bench figures faults soak restricted wheel-check constraints
 
 demo: $(VENV)/.installed
 	$(BIN)/humpctl demo $(ARGS)
 
 test: $(VENV)/.installed
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .
@@ -24,6 +24,9 @@ figures: $(VENV)/.installed
 
 faults: $(VENV)/.installed
 	$(BIN)/python -m validation.faults $(ARGS)
+
+restricted: $(VENV)/.installed
+	$(BIN)/python -m validation.restricted $(ARGS)
 
 soak: $(VENV)/.installed
 	$(BIN)/python -m validation.soak $(ARGS)

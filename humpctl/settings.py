@@ -12,6 +12,7 @@ from humpctl.files import read_versioned_toml
 from humpctl.journal.store import Retention
 from humpctl.messages.access import Access
 from humpctl.messages.broker import BrokerAddress
+from humpctl.trains.telegram import Codes
 from humpctl.yard.loading import BUILT_IN_YARDS
 
 SETTINGS_FORMAT = 1
@@ -34,6 +35,8 @@ class Settings(BaseModel):
     clock: Literal["wall", "events"] = "wall"
     state_dir: Path | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    sorting_plan: Path | None = None
+    telegram: Codes = Codes()
     access: Access = Access()
     journal: Retention = Retention()
     advisor: Model = Model()
@@ -82,7 +85,7 @@ def load_settings(file: Path | None = None, **flags: object) -> Settings:
 def _from_file(file: Path) -> dict[str, Any]:
     """Paths in the file count from the file's own folder."""
     values = read_versioned_toml(file, SETTINGS_FORMAT)
-    for name in ("yard", "state_dir"):
+    for name in ("yard", "state_dir", "sorting_plan"):
         if isinstance(values.get(name), str) and (name, values[name]) not in (("yard", n) for n in BUILT_IN_YARDS):
             values[name] = str(file.parent / Path(values[name]).expanduser())
     for table in values.values():

@@ -117,9 +117,7 @@ def main() -> None:
     flags = parser.parse_args()
     with ProcessPoolExecutor(flags.workers) as pool:
         runs = list(pool.map(partial(outcomes_on, flags.names, flags.seed), range(flags.runs)))
-    print(
-        "| Fault | Told | After, s | Stops | Unadvised | Over 5 km/h, % | Over 10, % | Misrouted | Stalled | Runs with |"
-    )
+    print("| Fault | Told | After, s | Stops | Unadvised | >5 km/h, % | >10, % | Misrouted | Stalled | Runs with |")
     print("|---" * 10 + "|")
     for name in flags.names:
         print(row_of(name, [run[name] for run in runs]))

@@ -76,7 +76,7 @@ def to_announce(cuts: list[RollingCut], only_approaching: bool = False) -> list[
     for cut in cuts:
         course, index = cut.estimate.course, cut.advised
         positions = course.route.positions
-        if index < len(positions) and (cut.started or cut.listed.train.schedule.moving):
+        if index < len(positions) and (cut.started or (cut.listed.train.schedule.moving and not cut.listed.push)):
             approaching = cut.approaching
             is_next = positions[index].id not in taken and (index == 0 or cut.passed(course.exit_node(index - 1)))
             last = cut.announced
@@ -124,7 +124,8 @@ def _doubts(situation: Situation, cut: RollingCut, stage: Stage) -> list[str]:
         (situation.power_fractions.get(position.id) == 0, f"{position.id} is switched out"),
         (situation.stream_doubt is not None, situation.stream_doubt or ""),
         (listed.cut.has("no_hump"), "it holds a wagon that may not roll free"),
-        (track.closed, f"track {listed.route.track} is closed"),
+        (listed.was_to_be_pushed and not listed.cut.has("no_hump"), "it was to be pushed down"),
+        (track.closed or track.guard.closing_group, f"track {listed.route.track} is closed"),
         (listed.misrouted, f"misrouted: listed for track {listed.cut.track}"),
         (listed.modes is not None and not listed.modes.domain.exists, "it has no safe braking mode"),
         (stage == "entry" and not entry_seen, "its entry was not seen"),
@@ -142,7 +143,8 @@ def _warn_of_overspeed(alarms: Alarms, cut: RollingCut, decision: Decision, is_p
     listed, estimate = cut.listed, cut.estimate
     position = listed.route.positions[cut.advised]
     entry_mps = estimate.mean_speed_mps(estimate.course.entry_node(cut.advised), listed.mode)
-    if is_park and decision.risks.coupling_overspeed > _LIKELY:
+    too_fast = decision.risks.coupling_overspeed if cut.aim == "usual" else decision.risks.coupling_severe
+    if is_park and too_fast > _LIKELY:
         what = f"is likely to couple too fast on track {listed.route.track}. Keep staff clear, then inspect it."
         alarms.raise_for_cut(ts, "overspeed", "critical", listed, what, position.sections[0])
     elif entry_mps > position.highest_entry_mps + _SURELY_OVER_MPS:

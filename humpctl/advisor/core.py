@@ -14,20 +14,24 @@ from humpctl.advisor.alarms import Alarms
 from humpctl.advisor.cuts import RollingCut
 from humpctl.advisor.events import UNTIMED, Arrival, Condition, Outage
 from humpctl.advisor.following import Following
+from humpctl.advisor.guards import Guard
 from humpctl.advisor.handover import memory_of, recall
 from humpctl.advisor.hazards import Hazards
 from humpctl.advisor.inbox import Inbox
 from humpctl.advisor.learning import Learned
 from humpctl.advisor.memory import Memory
 from humpctl.advisor.model import Model
-from humpctl.advisor.orders import Orders, plan_of
+from humpctl.advisor.orders import Orders
+from humpctl.advisor.outlook import foresee
 from humpctl.advisor.planning import TableOrder, TablesReady
+from humpctl.advisor.plans import plan_of
+from humpctl.advisor.pushing import Pushing
 from humpctl.advisor.records import record_of
 from humpctl.advisor.reports import Reports, check_names
 from humpctl.advisor.retarders import Retarders
 from humpctl.advisor.situation import Situation
 from humpctl.advisor.trains import Trains
-from humpctl.advisor.watch import watch_ages, watch_tracks
+from humpctl.advisor.watch import track_statuses, watch_ages, watch_tracks
 from humpctl.errors import InputError
 from humpctl.messages.base import Message, timestamp
 from humpctl.messages.inputs import Clock, Input, SectionState
@@ -57,9 +61,13 @@ class Advisor:
         self._orders = Orders(situation, alarms)
         self._hazards = Hazards(situation, alarms)
         self._retarders = Retarders(situation, alarms)
-        self._following = Following(situation, alarms, self._trains, self._hazards)
-        self._reports = Reports(situation, alarms, self._trains, self._orders, self._hazards, self._retarders)
+        self._pushing = Pushing(situation, alarms, self._trains)
+        self._following = Following(situation, alarms, self._trains, self._hazards, self._pushing)
+        self._reports = Reports(
+            situation, alarms, self._trains, self._orders, self._hazards, self._retarders, self._pushing
+        )
         self._humping_speed: HumpingSpeed | None = None
+        self._guards_told: dict[str, Guard] = {}
         self._ages_seen_s = 0.0
         self._has_humped = memory.usual_speed_mps is not None
         self._outage_open = False
@@ -116,7 +124,7 @@ class Advisor:
         """A train is part way over the crest, or its cuts are on their way."""
         trains = self._situation.trains
         begun = any(train.started or train.schedule.reported or train.doubt for train in trains)
-        return begun or any(cut.started for cut in self._tracker.cuts)
+        return begun or self._situation.pushed is not None or any(cut.started for cut in self._tracker.cuts)
 
     @property
     def moving(self) -> bool:
@@ -153,10 +161,11 @@ class Advisor:
 
     def standing_messages(self) -> list[Message]:
         """What still holds of all that was sent, for listeners that may have missed it."""
-        plans = [plan_of(train, self.ts) for train in self._situation.trains if train.waiting]
+        statuses = track_statuses(self._situation, Alarms(), {}, self.ts)
+        plans = [plan_of(train, self.ts, self._situation.model) for train in self._situation.trains if train.waiting]
         return [
             message
-            for message in (*plans, self._humping_speed, self.calibration(), *self._alarms.active.values())
+            for message in (*plans, *statuses, self._humping_speed, self.calibration(), *self._alarms.active.values())
             if message
         ]
 
@@ -219,6 +228,13 @@ class Advisor:
                 situation.change_conditions()
         self._trains.expire(ts)
         self._trains.ready_next_cut(ts.timestamp())
+        outputs += self._pushing.records
+        self._pushing.records.clear()
+        if situation.bases_moved:
+            situation.bases_moved = False
+            outputs += self._orders.due(foresee(situation))
+            watch_tracks(situation, self._alarms, ts)
+            outputs += track_statuses(situation, self._alarms, self._guards_told, ts)
         outputs += self._advise_entries(self._tracker.cuts)
         for cut in to_announce(self._tracker.cuts, only_approaching=isinstance(event, Clock)):
             self._trains.follow_speed(cut, ts.timestamp())
@@ -227,10 +243,6 @@ class Advisor:
         if situation.calibration_due:
             situation.calibration_due = False
             outputs.append(self.calibration())
-        if situation.bases_moved:
-            situation.bases_moved = False
-            watch_tracks(situation, self._alarms, ts)
-            outputs += self._orders.due()
         speed, last = self._trains.humping_speed(ts), self._humping_speed
         if speed and (last is None or speed != last.model_copy(update={"ts": ts})):
             outputs.append(speed)
@@ -240,7 +252,10 @@ class Advisor:
     def _tell_tracks(self) -> None:
         for cut in self._entered:
             lessons.at_park_entry(self._situation.learning, cut)
-            self._situation.tracks[cut.listed.route.track].receive(cut)
+            track = self._situation.tracks[cut.listed.route.track]
+            if not track.holds(cut.listed):
+                track.guard = track.guard.after_rolling(cut.listed.cut)
+            track.receive(cut)
             self._situation.bases_moved = True
         self._entered.clear()
 

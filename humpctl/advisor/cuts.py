@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from humpctl.advisor.estimate import Estimate
+from humpctl.advisor.guards import Aim
 from humpctl.advisor.learning import Adjustment, Spread
 from humpctl.advisor.schedule import Schedule
 from humpctl.messages.inputs import TrainList
@@ -16,6 +17,7 @@ from humpctl.physics.arrays import Floats
 from humpctl.physics.conditions import Conditions
 from humpctl.physics.replicas import Replicas
 from humpctl.physics.series import Mode
+from humpctl.shunting.push_down import Procedure
 from humpctl.yard.layout import Route
 from humpctl.yard.wagons import Cut
 
@@ -34,6 +36,16 @@ class Basis:
     conditions: Conditions
     free_length_m: float
     adjustment: Adjustment = field(default_factory=Adjustment)
+    aim: Aim = "usual"
+
+
+@dataclass(frozen=True)
+class Push:
+    """How a cut that must not roll gets to its track."""
+
+    why: str
+    procedure: Procedure
+    closing_group: bool
 
 
 @dataclass(eq=False)
@@ -58,6 +70,9 @@ class ListedCut:
     """`cut` is a stand-in that rolls as well as any can, since the list is missing or does not fit."""
     guessed: bool = False
     """Its track is not known until it has passed the last switch."""
+    push: Push | None = None
+    """While it waits."""
+    was_to_be_pushed: bool = False
     waived: bool = False
     """An operator has let it roll with no safe mode."""
 
@@ -151,6 +166,8 @@ class RollingCut:
     exits_mps: dict[str, float] = field(default_factory=dict)
     """By position id: its entry advice, and its exit speed as measured."""
     stalled: bool = False
+    aim: Aim = "usual"
+    """As its last trial had it."""
 
     @property
     def provisional(self) -> bool:
@@ -223,6 +240,8 @@ class Train:
     follows_advice: bool = False
     """Its last reported speed was the advised one, or on the way there."""
     as_listed: TrainList | None = None
+    stood_before: ListedCut | None = None
+    """The cut to be pushed down that it last stopped for."""
     doubt: str | None = None
     """Why its list is not trusted."""
     strays: list[tuple[int, bool]] = field(default_factory=list)

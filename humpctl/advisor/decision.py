@@ -20,6 +20,11 @@ from humpctl.physics.kernel import FULL_POWER_MPS, RELEASED_MPS
 from humpctl.physics.series import Mode
 
 _WORTH_A_STOP = 0.1  # a cut stopped on the retarder blocks its track for all that follow
+_AIMED = {
+    "usual": "aimed at the wagons ahead",
+    "careful": "aimed gently, for a careful wagon",
+    "short": "aimed to stop short of the skate or wagons ahead",
+}
 _STAND_IN_SHARE = 0.85
 _TRIED_CHANGES_MPS = (0.0, -0.4, 0.4, -0.8, -1.3)
 _CHANGE_PER_MPS = 0.02  # in misrouted wagons
@@ -85,9 +90,10 @@ def aim(cut: RollingCut, trial: Trial, neighbours: list[Neighbour]) -> Decision:
     bounds = PositionBounds(trial, cut.listed.mode[:-1])
     fastest, creep_mps = bounds.fastest(near_mps=cut.listed.mode[-1]), bounds.hardest_park_mps
     speed_mps = fastest.speed_mps
-    reason = "rolls free to the wagons ahead" if fastest.limit == UNBRAKED else "aimed at the wagons ahead"
+    reason = "rolls free to the wagons ahead" if fastest.limit == UNBRAKED else _AIMED[cut.aim]
     if speed_mps <= bounds.reach.full_mps and trial.coupling_excess(bounds.released_after(speed_mps)) > 0:
         speed_mps, reason = creep_mps, "likely to couple too fast even so"
+        reason = reason if cut.aim == "usual" else f"{_AIMED[cut.aim]}, as slowly as it can leave"
         severe = trial.outcome(bounds.released_after(creep_mps)).coupling_severe
         if trial.fitting_share < 0.5 or (trial.fitting_share < 1 and severe > _WORTH_A_STOP):
             speed_mps, reason = FULL_POWER_MPS, "the track has no room for the cut"

@@ -8,10 +8,12 @@ from humpctl.advisor.circuits import Circuit, Fault, set_fault
 from humpctl.advisor.cuts import RollingCut
 from humpctl.advisor.hazards import Hazards
 from humpctl.advisor.mismatch import Mismatch
+from humpctl.advisor.pushing import Pushing
 from humpctl.advisor.reckoning import catch_up_with, reckon
 from humpctl.advisor.situation import Situation
 from humpctl.advisor.tracker import Match
 from humpctl.advisor.trains import Trains
+from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import SectionState
 
 _FIRST_EDGE_WRONG_S, _FIRST_EDGE_WRONG_SIGMAS = 1.0, 4.0
@@ -22,12 +24,15 @@ _SILENT_AFTER_M, _SILENT_AFTER_S = 2.0, 1.5
 
 
 class Following:
-    def __init__(self, situation: Situation, alarms: Alarms, trains: Trains, hazards: Hazards) -> None:
+    def __init__(
+        self, situation: Situation, alarms: Alarms, trains: Trains, hazards: Hazards, pushing: Pushing
+    ) -> None:
         self._situation = situation
         self._tracker = situation.tracker
         self._alarms = alarms
         self._trains = trains
         self._hazards = hazards
+        self._pushing = pushing
         self._mismatch = Mismatch(situation, alarms, trains)
         self._heard_s = 0.0
 
@@ -45,6 +50,10 @@ class Following:
         was_known, self._heard_s = circuit.known, unix_s
         if not circuit.change(event.occupied, unix_s) or not self._believed(circuit, ts):
             return None
+        if taken := self._pushing.takes(circuit, unix_s, ts):
+            if taken is not True:
+                self._trains.note_start(taken, ts)
+            return None if taken is True else taken
         owner = circuit.owner if circuit.owner in self._tracker.cuts else None
         if not event.occupied and owner and self._measures(owner, circuit, unix_s, ts):
             return owner
@@ -61,11 +70,11 @@ class Following:
             return None
         cut = match.cut
         if (place := self._tracker.cuts.index(cut)) >= len(started) or not started[place]:
-            self._trains.note_start(cut)
+            self._trains.note_start(cut, ts)
         if match.rerouted:
             self._mismatch.rerouted(cut, routes[place], circuit.id, ts)
         self._take_match(match, circuit, unix_s, ts)
-        return cut
+        return None if event.occupied and self._pushing.overtakes(cut, ts) else cut
 
     def pass_time(self, ts: datetime) -> list[RollingCut]:
         """Returns the cuts that must by now have entered a section, though it cannot show them."""
@@ -74,7 +83,7 @@ class Following:
         for found in reckon(self._tracker, ts.timestamp()):
             started, route = before[found.cut]
             if not started:
-                self._trains.note_start(found.cut)
+                self._trains.note_start(found.cut, ts)
             if found.rerouted:
                 self._mismatch.rerouted(found.cut, route, found.section, ts)
             if found.crowded:
@@ -100,11 +109,11 @@ class Following:
                 catch_up_with(cut, now_s)
         self._trains.ready_next_cut(now_s)
         while tracker.cuts and not (cut := tracker.cuts[-1]).started:
-            if cut.listed.train.schedule.anchored and cut.listed.train.schedule.moving:
+            if cut.listed.train.schedule.anchored and cut.listed.train.schedule.moving and not cut.listed.push:
                 catch_up_with(cut, now_s)
             if not cut.started:
                 break
-            self._trains.note_start(cut)
+            self._trains.note_start(cut, timestamp(now_s))
             self._trains.ready_next_cut(now_s)
         for cut in tracker.cuts:
             for edge in cut.estimate.course.edges[: cut.next_edge]:

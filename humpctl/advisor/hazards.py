@@ -16,6 +16,7 @@ from humpctl.yard.layout import Route
 _LIKELY = 0.7
 _NEAR_END = 0.1
 _MOVING_WELL_MPS = 1.5
+_BRAKE_ON_N_PER_KN = 5.0
 _CRAWL_MPS = 2.5  # from here on, a cut behind it would close too fast
 _WORTH_A_LOOK_SIGMAS = 2.5
 _SURE_SIGMAS = 1.5
@@ -41,10 +42,13 @@ class Hazards:
         if estimate.dragging and not cut.done and cut.advised < len(listed.mode):
             reach_m = estimate.series.roll(listed.mode, estimate.course.clear_node).reach_m
             stalling = np.mean(reach_m < listed.route.park.to_m)
-            if stalling > (_NEAR_END if _stall_id(listed) in self._obstructions else _LIKELY):
+            drags = np.median(estimate.series.replicas.resistance_n_per_kn) > _BRAKE_ON_N_PER_KN
+            if stalling > _LIKELY or (_stall_id(listed) in self._obstructions and (drags or stalling > _NEAR_END)):
                 near_m = float(np.quantile(reach_m, _NEAR_END))
                 speeds_mps = estimate.series.speed_mps[estimate.series.start : estimate.course.clear_node + 1]
-                crawls = estimate.series.start + int(np.argmax(np.median(speeds_mps, axis=1) < _CRAWL_MPS))
+                crawls = estimate.series.start + int(
+                    np.argmax(np.append(np.median(speeds_mps[:-1], axis=1) < _CRAWL_MPS, True))
+                )
                 from_m = min(near_m, float(estimate.series.place_m[crawls]))
                 self._stalled(cut, from_m, f"is losing speed and may stop {near_m:.0f} m from the crest", ts)
                 self.look_for_contact(cut, ts)
@@ -59,8 +63,12 @@ class Hazards:
             self.look_for_contact(cut, ts)
 
     def overdue(self, cut: RollingCut, ts: datetime) -> None:
-        if _stall_id(cut.listed) not in self._obstructions:
-            section = cut.listed.route.sections[cut.entered_sections - 1].id
+        section = cut.listed.route.sections[cut.entered_sections - 1].id
+        last = self._situation.tracker.circuits[section].last
+        behind = last and last is not cut.listed and self._situation.rolling(last)
+        # A cut close behind hides its leaving the last section, and is watched in its place.
+        hidden = behind and cut.entered_sections == len(cut.listed.route.sections)
+        if _stall_id(cut.listed) not in self._obstructions and not hidden:
             self._stalled(cut, cut.estimate.place_m, f"seems to have stopped in or after {section}", ts)
 
     def retired(self, cut: RollingCut, ts: datetime) -> None:

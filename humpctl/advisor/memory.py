@@ -3,6 +3,7 @@
 from pydantic import BaseModel, ConfigDict
 
 from humpctl.advisor.circuits import Fault
+from humpctl.advisor.guards import Guard
 from humpctl.advisor.learning import Learned
 from humpctl.messages.inputs import TrainList, Weather
 from humpctl.messages.outputs import Alarm
@@ -18,6 +19,8 @@ class TrackMemory(_Record):
     reported_s: float | None = None
     settles_s: float = 0.0
     closed: bool = False
+    guard: Guard = Guard()
+    windows_m: tuple[float, ...] = ()
 
 
 class CircuitMemory(_Record):

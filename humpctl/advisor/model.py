@@ -5,8 +5,12 @@ import zlib
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from humpctl.advisor.guards import Aim
 from humpctl.modes.limits import Limits
 from humpctl.physics.replicas import Randomness
+from humpctl.shunting.push_down import Choices
+
+_TOUCH_MPS = 0.05
 
 
 class Model(BaseModel):
@@ -36,6 +40,21 @@ class Model(BaseModel):
     """How much humping time is worth spending to spare one wagon a wrong track."""
     acceleration_mps2: float = Field(default=0.05, ge=0.005, le=0.5)
     """What the locomotive can do, either way."""
+    careful_coupling_mps: float = Field(default=0.83, gt=0, le=5)
+    """For a `careful` cut, and for the cut that will meet it."""
+    outbound_length_m: float | None = Field(default=None, ge=50, le=5000)
+    """Of a complete outbound train. By default 50 m less than its track."""
+    shunting: Choices = Choices()
+
+    def limits_for(self, aim: Aim) -> Limits:
+        usual = self.limits
+        if aim == "usual":
+            return usual
+        gentle_mps = min(self.careful_coupling_mps, usual.coupling_mps)
+        most_mps = (gentle_mps, 2 * gentle_mps) if aim == "careful" else (_TOUCH_MPS, usual.coupling_mps)
+        return usual.model_copy(
+            update={"coupling_mps": most_mps[0], "severe_coupling_mps": min(most_mps[1], usual.severe_coupling_mps)}
+        )
 
     def rng(self, train_id: str, cut_number: int) -> np.random.Generator:
         """The same events always give the same advice."""

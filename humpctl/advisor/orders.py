@@ -6,7 +6,9 @@ from datetime import datetime
 
 from humpctl.advisor.alarms import Alarms
 from humpctl.advisor.cuts import Basis, ListedCut, Train
+from humpctl.advisor.outlook import Outlook
 from humpctl.advisor.planning import CutOrder, TableOrder, TablesReady
+from humpctl.advisor.plans import plan_of
 from humpctl.advisor.situation import Situation
 from humpctl.messages.outputs import Plan
 
@@ -33,9 +35,12 @@ class Orders:
         """Asks for a new plan even if all tables are good."""
         self._replan.add(train)
 
-    def due(self) -> list[TableOrder]:
+    def due(self, outlooks: dict[ListedCut, Outlook]) -> list[TableOrder]:
         situation = self._situation
-        free_lengths_m = situation.expected_free_lengths_m()
+        for listed in situation.waiting():
+            if (listed.push is None) != (outlooks[listed].push is None):
+                self._replan.add(listed.train)
+            listed.push = outlooks[listed].push
         choosing = [
             cut.listed for cut in situation.tracker.cuts if cut.started and cut.advised < len(cut.listed.mode) - 1
         ]
@@ -55,7 +60,10 @@ class Orders:
                 situation.conditions(nominal_mps if near else speed_mps),
                 situation.learning.adjustment,
             )
-            bases = [Basis(c.route, conditions, free_lengths_m[c], adjustment(c.route).coarse()) for c in cuts]
+            bases = [
+                Basis(c.route, conditions, outlooks[c].free_length_m, adjustment(c.route).coarse(), outlooks[c].aim)
+                for c in cuts
+            ]
             if not advised and abs(speed_mps - train.planned_speed_mps) > _HUMPING_MPS:
                 self._replan.add(train)
             stale = [_has_moved(listed.ordered, basis) for listed, basis in zip(cuts, bases, strict=True)]
@@ -66,7 +74,14 @@ class Orders:
                 if rebuild:
                     listed.ordered = basis
                 items.append(
-                    CutOrder(listed.number, listed.cut, listed.place_m, basis, None if rebuild else listed.modes)
+                    CutOrder(
+                        listed.number,
+                        listed.cut,
+                        listed.place_m,
+                        basis,
+                        None if rebuild else listed.modes,
+                        listed.push is not None,
+                    )
                 )
             self._replan.discard(train)
             self._serial += 1
@@ -91,25 +106,16 @@ class Orders:
                 listed.mode = plan.modes.mode(plan.modes.options, plan.row)
                 if listed is not cuts[0] or listed.cap_mps is None:  # the order knew of no cut before its first
                     listed.cap_mps = plan.message.humping_speed_mps
-            if failures := plan.modes.domain.failures:
+            if (failures := plan.modes.domain.failures) and listed.push is None:
                 what = f"has no safe braking mode: {'; '.join(failures)}. Consider pushing it down."
                 self._alarms.raise_for_cut(ts, "no_domain", "warning", listed, what)
             else:
                 self._alarms.clear_for_cut(ts, listed, "no_domain")
-        return plan_of(train, ts) if ready.cuts and train not in self._replan else None
-
-
-def plan_of(train: Train, ts: datetime) -> Plan | None:
-    """None until every waiting cut has its tables."""
-    cuts = tuple(listed.planned for listed in train.cuts if listed.planned is not None)
-    if not cuts or train.doubt or any(listed.planned is None for listed in train.waiting):
-        return None
-    risk = sum(cut.risks.misrouted_wagons for cut in cuts)
-    return Plan(ts=ts, train_id=train.id, humping_speed_mps=train.schedule.speed_mps, risk=risk, cuts=cuts)
+        return plan_of(train, ts, self._situation.model) if ready.cuts and train not in self._replan else None
 
 
 def _has_moved(old: Basis | None, new: Basis) -> bool:
-    if old is None or old.route is not new.route or old.adjustment != new.adjustment:
+    if old is None or old.route is not new.route or (old.adjustment, old.aim) != (new.adjustment, new.aim):
         return True
     was, now = old.conditions, new.conditions
     winds_mps = [cmath.rect(c.wind_mps, math.radians(c.wind_from_deg)) for c in (was, now)]

@@ -22,12 +22,13 @@ from humpctl.physics.course import build_course
 from humpctl.physics.replicas import draw_replicas
 from humpctl.physics.series import Forces, Series
 from humpctl.yard.layout import Yard
-from humpctl.yard.wagons import Cut
+from humpctl.yard.wagons import Cut, Restriction
 
 _PACE_ROUNDS = 2
 _CAP_STEP_MPS = 0.1
 _SLOWEST_SHARE = 0.5  # of the nominal speed
 _PASSING_CUTS = 2
+_STRICTEST_FIRST: tuple[Restriction, ...] = ("no_hump", "careful")
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class CutOrder:
     basis: Basis
     modes: CutModes | None
     """Tables that are still good."""
+    pushed: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,10 @@ def prior_trial(cut: Cut, basis: Basis, yard: Yard, model: Model, rng: np.random
     course = build_course(cut, basis.route)
     replicas = draw_replicas(cut, yard.most_bends, model.limits.replicas, model.randomness, rng)
     basis.adjustment.apply(replicas)
-    return Trial(course, Series(Forces.on(course, basis.conditions), replicas), model.limits, basis.free_length_m)
+    series = Series(Forces.on(course, basis.conditions), replicas)
+    trial = Trial(course, series, model.limits_for(basis.aim), basis.free_length_m)
+    trial.usual_limits = model.limits
+    return trial
 
 
 def cut_modes(order: TableOrder, item: CutOrder, pause: Callable[[], None] | None = None) -> CutModes:
@@ -103,7 +108,8 @@ class _Planner:
             for meeting in meetings(
                 routes, wagons, follower, order.yard.switch_throw_s, None, order.model.later_risk_share
             ):
-                tie(self._choosers[meeting.leader], chooser, meeting)
+                if not any(item.pushed for item in order.cuts[meeting.leader : follower + 1]):
+                    tie(self._choosers[meeting.leader], chooser, meeting)
         self._free_m = np.array(
             [item.place_m + m.release.place_m for item, m in zip(order.cuts, prepared, strict=True)]
         )
@@ -187,6 +193,7 @@ class _Planner:
             positions=tuple(position.id for position in route.positions),
             mode=tuple(round(max(float(speed_mps), 0.0), 2) for speed_mps in stated_mps),
             humping_speed_mps=round(float(self._caps_mps[index]), 2),
+            restriction=next((name for name in _STRICTEST_FIRST if item.cut.has(name)), "none"),
             domain_exists=modes.domain.exists,
             risks=Risks(misrouted_wagons=wagons * misroute, misroute=misroute, **asdict(readings.outcome(row))),
         )

@@ -24,7 +24,7 @@ class Reckoned:
 def reckon(tracker: Tracker, now_s: float) -> Iterator[Reckoned]:
     for cut in tracker.cuts:
         schedule = cut.listed.train.schedule
-        if cut.started or (schedule.anchored and schedule.moving):
+        if cut.started or (schedule.anchored and schedule.moving and not cut.listed.push):
             _pass_faulty_clears(tracker, cut, now_s)
             if found := _enter_unseen(tracker, cut, now_s) or _stray_unseen(tracker, cut, now_s):
                 yield found

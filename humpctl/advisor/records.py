@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from humpctl.advisor.cuts import RollingCut
+from humpctl.advisor.cuts import ListedCut, RollingCut
 from humpctl.advisor.tracks import Track
 from humpctl.messages.outputs import CutRecord, PassageRecord
 
@@ -21,6 +21,7 @@ def record_of(cut: RollingCut, track: Track, ts: datetime) -> CutRecord:
         for advice in cut.advices.values()
     )
     window_m, coupling_mps = track.outcome(listed) or (None, None)
+    track.note_window(window_m or 0.0)
     return CutRecord(
         ts=ts,
         train_id=listed.train.id,
@@ -38,3 +39,11 @@ def record_of(cut: RollingCut, track: Track, ts: datetime) -> CutRecord:
         places_m=tuple(round(place_m, 1) for place_m, _ in cut.estimate.seen),
         times_s=tuple(round(at_s, 2) for _, at_s in cut.estimate.seen),
     )
+
+
+def pushed_record(listed: ListedCut, ts: datetime) -> CutRecord:
+    cut = listed.cut
+    named = {"train_id": listed.train.id, "cut": listed.number, "listed_track": cut.track, "track": cut.track}
+    sized = {"wagons": len(cut.wagons), "gross_t": round(cut.gross_t, 1), "length_m": round(cut.length_m, 1)}
+    unseen = {"misrouted": False, "stalled": False, "passages": (), "places_m": (), "times_s": ()}
+    return CutRecord.model_validate({"ts": ts, "pushed_down": True, **named, **sized, **unseen})

@@ -3,8 +3,10 @@
 from datetime import datetime
 
 from humpctl.advisor.alarms import Alarms
+from humpctl.advisor.guards import Guard
 from humpctl.advisor.hazards import Hazards
 from humpctl.advisor.orders import Orders
+from humpctl.advisor.pushing import Pushing
 from humpctl.advisor.radar import take_radar
 from humpctl.advisor.retarders import Retarders
 from humpctl.advisor.situation import Situation
@@ -23,10 +25,12 @@ def check_names(situation: Situation, event: i.Input) -> None:
             raise InputError(f"yard {yard.id} has no section {event.section!r}")
     elif isinstance(event, i.TrainList):
         check_list(situation, event)
-    elif isinstance(event, i.Weighbridge | i.Resync):
+    elif isinstance(event, i.Weighbridge | i.Resync | i.PushDown):
         train = situation.train(event.train_id)
         if train is None or train.as_listed is None or event.cut > len(train.as_listed.cuts):
             raise InputError(f"train {event.train_id} with a cut {event.cut} is not listed")
+        if isinstance(event, i.PushDown) and event.cut > train.started + 1:
+            raise InputError(f"train {train.id}: cut {train.started + 1} is the next, not cut {event.cut}")
     elif (track := getattr(event, "track", None)) is not None:
         yard.route(track)
     elif (position := getattr(event, "position", None)) is not None:
@@ -42,6 +46,7 @@ class Reports:
         orders: Orders,
         hazards: Hazards,
         retarders: Retarders,
+        pushing: Pushing,
     ) -> None:
         self._situation = situation
         self._alarms = alarms
@@ -49,6 +54,7 @@ class Reports:
         self._orders = orders
         self._hazards = hazards
         self._retarders = retarders
+        self._pushing = pushing
 
     def take(self, event: i.Input, ts: datetime) -> None:
         situation = self._situation
@@ -113,6 +119,21 @@ class Reports:
                 self._hazards.all_clear(ts)
                 for listed in train.waiting if (train := situation.at_crest()) else ():
                     listed.waived |= situation.lacks_braking(listed)
+            case i.PushDown():
+                waiting = train.waiting if (train := situation.train(event.train_id)) else []
+                if waiting and waiting[0].number == event.cut:  # else the track circuits have shown it already
+                    self._pushing.begin(waiting[0]) if event.state == "started" else self._pushing.finish(
+                        waiting[0], ts
+                    )
+            case i.Fence():
+                track, skate_m = situation.tracks[event.track], event.skate_m if event.fenced else None
+                cover = event.cover * event.fenced
+                track.set_guard(
+                    Guard(restricted=event.fenced, skate_m=skate_m, cover=cover, careful=track.guard.careful)
+                )
+                situation.forget_limits()
+            case i.CloseTrack():
+                situation.tracks[event.track].closed = event.closed
             case i.ResetCalibration():
                 situation.learning.reset(event.position)
                 for name in [event.position] if event.position else list(situation.found_powers):

@@ -13,7 +13,7 @@ from humpctl.advisor.cuts import Passage, RollingCut
 from humpctl.advisor.situation import Situation
 from humpctl.yard.layout import Position
 
-_ALLOWANCE_SIGMAS, _THRESHOLD_SIGMAS = 1.5, 4.0
+_ALLOWANCE_SIGMAS, _THRESHOLD_SIGMAS = 1.5, 3.5
 _MOST_SIGMAS = 5.0  # so that it takes two cuts; one may be greasy itself
 _MOST_SIGMAS_AT_PARK = 6.0  # there the next cut may be hours away, and a weak retarder is the last
 _STRETCH_M = 20.0

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
+from typing import get_args
 
 import numpy as np
 
 from humpctl.advisor.cuts import ListedCut, RollingCut, Train
+from humpctl.advisor.guards import Aim
 from humpctl.advisor.learning import Learned, Learning
 from humpctl.advisor.model import Model
 from humpctl.advisor.obstructions import Obstructions
@@ -41,7 +44,8 @@ class Situation:
         self.yard = yard
         self.model = model
         tolerated = max(model.live_share * model.limits.tolerated_probability, model.limits.rare_probability)
-        self._live_limits = Limits(**model.limits.model_dump() | {"tolerated_probability": tolerated})
+        live = {"tolerated_probability": tolerated}
+        self._live_limits = {aim: Limits(**model.limits_for(aim).model_dump() | live) for aim in get_args(Aim)}
         self.learning = Learning(yard, model, learned)
         self.tracker = Tracker(yard)
         self.tracks = {name: Track(route, model.limits.replicas) for name, route in yard.routes.items()}
@@ -56,6 +60,8 @@ class Situation:
         self.closing: set[ListedCut] = set()
         """Cuts that are close behind another."""
         self.without_room: set[ListedCut] = set()
+        self.pushed: ListedCut | None = None
+        """The cut that is being pushed down."""
         self.stream_doubt: str | None = None
         self.bases_moved = False
         """Something has happened that tables may have to follow."""
@@ -124,34 +130,28 @@ class Situation:
                 yield cut.listed
         yield from self.waiting()
 
-    def expected_free_lengths_m(self) -> dict[ListedCut, float]:
-        free_m: dict[str, Floats] = {}
-        expected_m = {}
-        for listed in self.on_the_way():
-            name = listed.route.track
-            if name not in free_m:
-                free_m[name] = np.array([self.tracks[name].free_length_m().mean()])
-            expected_m[listed] = float(self._capped_m(listed, free_m[name])[0])
-            free_m[name] = _behind_m(listed, free_m[name])
-        return expected_m
+    def room_m(self, listed: ListedCut, free_m: float) -> float:
+        return float(self._capped_m(listed, np.array([free_m]))[0])
 
     def trial(self, cut: RollingCut) -> Trial:
         """On the cut's live replicas, against what it will find on its track."""
         listed, track = cut.listed, self.tracks[cut.listed.route.track]
         free_m = track.free_length_m(before=listed)
-        next_in = True
+        next_in, guard = True, track.guard
         for other in self.on_the_way():
             if other is listed:
                 break
             if other.route is listed.route:
-                free_m, next_in = _behind_m(other, free_m), False
+                free_m, next_in, guard = behind_m(other, free_m), False, guard.after_rolling(other.cut)
         is_park = cut.advised == len(listed.route.positions) - 1
         ahead = track.rolling_ahead(cut) if is_park and next_in else None
         free_m = self._capped_m(listed, free_m)
+        cut.aim = guard.aim_for(listed.cut)
         if listed.guessed:
             last = listed.route.sections[max(cut.entered_s, default=0)]
             for route in self.yard.routes_through[last.id]:
                 if route is not listed.route:
+                    cut.aim = "short" if self.tracks[route.track].guard.restricted else cut.aim
                     free_m = np.minimum(free_m, self._capped_m(listed, self.tracks[route.track].free_length_m(), route))
         if obstruction := self.obstructions.ahead_of(cut, self.tracker.cuts):
             free_m, ahead = np.minimum(free_m, obstruction.place_m - listed.route.park.to_m), None
@@ -159,7 +159,7 @@ class Situation:
             # A cut sent crawling through the switches is sure to be run into, so a small chance that the track
             # is blocked is left to the park position.
             free_m = np.maximum(free_m, np.sort(free_m)[int(_LEFT_TO_PARK_SHARE * len(free_m))])
-        estimate, limits = cut.estimate, self._live_limits
+        estimate, limits = cut.estimate, self._live_limits[cut.aim]
         return Trial(estimate.course, estimate.series, limits, free_m, ahead, limits.allowed // 2)
 
     def rolling(self, listed: ListedCut) -> RollingCut | None:
@@ -174,7 +174,7 @@ class Situation:
         """The cuts that this one has still to follow or to lead through some section."""
         rolling = self.tracker.cuts
         last = rolling[-1].listed
-        behind = [] if last.train.doubt else last.train.waiting[: _WAITING_NEIGHBOURS + 1]
+        behind = takewhile(lambda other: not (other.push or last.train.doubt), last.train.waiting)
         queue = [other.listed for other in rolling]
         queue += [other for other in behind if other.modes is not None and other not in queue][:_WAITING_NEIGHBOURS]
         routes, wagons = [c.route for c in queue], [len(c.cut.wagons) for c in queue]
@@ -204,8 +204,9 @@ class Situation:
         return np.minimum(free_m, room_m) if self.tracks[name].reported else np.full_like(free_m, room_m)
 
 
-def _behind_m(listed: ListedCut, free_m: Floats) -> Floats:
-    return np.minimum(free_m, free_m * (1 - _WINDOW_SHARE)) - listed.cut.length_m
+def behind_m(listed: ListedCut, free_m: Floats | float) -> Floats:
+    """The free length once the cut, which is not yet aimed, has come to rest."""
+    return np.asarray(np.minimum(free_m, free_m * (1 - _WINDOW_SHARE)) - listed.cut.length_m)
 
 
 def _planned_s(listed: ListedCut, now_s: float) -> Floats:

@@ -13,6 +13,10 @@ STEP_MPS = 0.1
 _CUTS_AHEAD = 8
 _SHORT_OF_CREST_M = 4.0
 _STOPPING_SHARE = 0.7  # of the locomotive's braking, which leaves time to react
+_SURELY_FREE_M = 1.5
+_UNSEEN_S = 10.0  # from coming free to the first section
+_NOT_FREE_S = 30.0  # a cut that has not shown by then is still on the crest
+_CREEP_MPS = 0.2
 _CAUTIOUS_SHARE = 0.6  # of the nominal speed
 
 
@@ -21,27 +25,48 @@ def advise_speed(situation: Situation, ts: datetime) -> HumpingSpeed | None:
     train = situation.at_crest()
     if train is None:
         return None
-    speed_mps, reason = _unlisted(situation, train) if train.doubt else _listed(situation, train, ts.timestamp())
+    if (pushed := situation.pushed) and pushed.train is train:
+        reason = f"stopped while cut {pushed.number} is pushed down"
+        return HumpingSpeed(ts=ts, train_id=train.id, speed_mps=0, reason=reason, cut=pushed.number, push_down=True)
+    places_m = _places_m(train, ts.timestamp())
+    speed_mps, reason = _unlisted(situation, train) if train.doubt else _pace(situation, train, places_m)
     cautious_mps = _stepped(_CAUTIOUS_SHARE * situation.yard.nominal_speed_mps)
     if speed_mps > cautious_mps and (caution := _caution(situation, train)):
         speed_mps, reason = cautious_mps, caution
+    for listed in train.waiting[:_CUTS_AHEAD] if not train.doubt else ():
+        if obstacle := _obstacle(situation, listed) or (listed.push and listed.push.why):
+            if (stopping_mps := _stopping_mps(situation, listed, places_m[-1], ts.timestamp())) < speed_mps:
+                reason, push = f"stop before cut {listed.number}, which {obstacle}", not _obstacle(situation, listed)
+                return HumpingSpeed(
+                    ts=ts, train_id=train.id, speed_mps=stopping_mps, reason=reason, cut=listed.number, push_down=push
+                )
+            break
     return HumpingSpeed(ts=ts, train_id=train.id, speed_mps=speed_mps, reason=reason)
 
 
-def _listed(situation: Situation, train: Train, now_s: float) -> tuple[float, str]:
-    places_m = [train.schedule.pushed_m(now_s)]
-    if not train.schedule.anchored:  # until its next cut is seen, the train may be anywhere up to there
-        coming = train.waiting[0]
-        places_m = [coming.place_m + coming.route.sections[0].from_m * third / 3 for third in range(4)]
-    speed_mps, reason = _pace(situation, train, places_m)
-    for listed in train.waiting[:_CUTS_AHEAD]:
-        if obstacle := _obstacle(situation, listed):
-            room_m = max(listed.place_m - _SHORT_OF_CREST_M - places_m[-1], 0.0)
-            stopping_mps = _stepped(math.sqrt(2 * _STOPPING_SHARE * situation.model.acceleration_mps2 * room_m))
-            if stopping_mps < speed_mps:
-                speed_mps, reason = stopping_mps, f"stop before cut {listed.number}, which {obstacle}"
-            break
-    return speed_mps, reason
+def _places_m(train: Train, now_s: float) -> list[float]:
+    """How far the train has gone. Until its next cut is seen, it may be anywhere up to the first section."""
+    coming = train.waiting[0]
+    if train.schedule.anchored:
+        return [train.schedule.pushed_m(now_s)]
+    return [coming.place_m + coming.route.sections[0].from_m * third / 3 for third in range(4)]
+
+
+def _stopping_mps(situation: Situation, listed: ListedCut, place_m: float, now_s: float) -> float:
+    """The most from which the train stops with this cut short of the crest, and every cut before it free."""
+    train, slowing_mps2 = listed.train, _STOPPING_SHARE * situation.model.acceleration_mps2
+    stop_m, coming = listed.place_m - _SHORT_OF_CREST_M, train.waiting[0]
+    if coming is listed:
+        return _stepped(math.sqrt(2 * slowing_mps2 * max(stop_m - place_m, 0.0)))
+    last_free_m = train.cuts[listed.number - 2].free_m
+    speed_mps = math.sqrt(2 * slowing_mps2 * max(max(stop_m, last_free_m + _SURELY_FREE_M) - place_m, 0.0))
+    if not train.schedule.anchored:
+        # So slowly that the train can still stop once the coming cut has rolled into sight.
+        room_m, unseen_mps = max(listed.place_m - coming.free_m, 0.0), slowing_mps2 * _UNSEEN_S
+        speed_mps = max(speed_mps, math.sqrt(unseen_mps**2 + 2 * slowing_mps2 * room_m) - unseen_mps, _CREEP_MPS)
+    elif now_s > train.schedule.crest_s(coming.free_m, now_s) + _NOT_FREE_S:
+        speed_mps = max(speed_mps, _CREEP_MPS)
+    return _stepped(speed_mps)
 
 
 def _unlisted(situation: Situation, train: Train) -> tuple[float, str]:
@@ -76,15 +101,14 @@ def _pace(situation: Situation, train: Train, places_m: list[float]) -> tuple[fl
 
 
 def _obstacle(situation: Situation, listed: ListedCut) -> str | None:
-    if listed.cut.has("no_hump"):
-        return "may not roll free"
-    if situation.tracks[listed.route.track].closed:
+    """What keeps a cut from its track, whether it rolls or is pushed."""
+    if situation.tracks[listed.route.track].closed or situation.tracks[listed.route.track].guard.closing_group:
         return f"is for the closed track {listed.route.track}"
     if listed in situation.without_room:
         return f"has no room on track {listed.route.track}"
     if obstruction := situation.obstructions.barring(listed.route):
         return f"has its way barred: {obstruction.what}"
-    return "cannot be braked enough" if situation.lacks_braking(listed) and not listed.waived else None
+    return "cannot be braked enough" if situation.lacks_braking(listed) and not (listed.waived or listed.push) else None
 
 
 def _stepped(speed_mps: float) -> float:

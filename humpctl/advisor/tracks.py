@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from humpctl.advisor.cuts import ListedCut, RollingCut
+from humpctl.advisor.guards import SKATE_MARGIN_M, Guard, skate_before_m
 from humpctl.advisor.learning import Learning, Spread
 from humpctl.advisor.memory import TrackMemory
 from humpctl.modes.trial import RollingAhead
@@ -24,6 +25,8 @@ _NEVER_RULED_OUT = 0.003
 _SETTLED_SHARE = 0.98
 _LONGEST_RUN_S = 1200.0
 _QUANTILES = 21
+_GAINED_M = 10.0
+_MOST_WINDOWS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +58,10 @@ class Track:
         self.last_report_m = route.track_length_m
         self.stale = False
         self.closed = False
+        self.guard = Guard()
+        self.windows_m: tuple[float, ...] = ()
+        """Those expected of the cuts sent since the track last gained room, the nearest first."""
+        self._fenced_s: float | None = None
         self._settles_s = 0.0
         """Until then a report may leave out cuts that an earlier advisor sent here."""
         self._standing_m = np.full(replicas, route.track_length_m)
@@ -117,6 +124,9 @@ class Track:
     def report(self, free_length_m: float, unix_s: float, learning: Learning) -> None:
         """A report does not say which of the cuts sent lately it counts, so take the likeliest number."""
         self._settle(unix_s - _REPORT_DELAY_S)
+        if free_length_m > self.last_report_m + _GAINED_M:
+            self.windows_m = ()
+        self.last_report_m, free_length_m = free_length_m, self._before_skate_m(free_length_m, unix_s)
         reported_m = np.full_like(self._standing_m, free_length_m)
         likelihoods = []
         free_m, stopped = self._standing_m, np.ones(len(reported_m), bool)
@@ -137,7 +147,7 @@ class Track:
         if 0 < self._settles_s - unix_s < _LONGEST_RUN_S:
             reported_m = np.minimum(reported_m, self._standing_m)
         self._standing_m, self.reported, self.stale = reported_m, True, False
-        self.reported_s, self.last_report_m = unix_s, free_length_m
+        self.reported_s = unix_s
         del self._runs[:counted]
 
     def rolling_ahead(self, cut: RollingCut) -> RollingAhead | None:
@@ -153,6 +163,27 @@ class Track:
             run.free_m, run.speed_mps, run.time_s, rest_m, fronts_m[fronts_m < rest_m.max()], shift_s
         )
         return RollingAhead(first, speed_mps, time_s)
+
+    def take_pushed(self, room_m: float, guard: Guard, unix_s: float) -> None:
+        self._runs, self._standing_m = [], np.full_like(self._standing_m, room_m)
+        self.guard, self._fenced_s, self._settles_s = guard, unix_s, 0.0
+
+    def set_guard(self, guard: Guard) -> None:
+        """A fence that is lifted gives no more room until the track is reported again."""
+        self.guard, self._fenced_s = guard, None
+        if guard.skate_m is not None:
+            self._standing_m = np.minimum(self._standing_m, guard.skate_m - SKATE_MARGIN_M)
+
+    def note_window(self, window_m: float) -> None:
+        self.windows_m = (window_m, *self.windows_m)[:_MOST_WINDOWS] if window_m > _GAINED_M else self.windows_m
+
+    def _before_skate_m(self, free_length_m: float, unix_s: float) -> float:
+        """A report just after a push-down shows where the wagons really stand, and so where their fence is."""
+        if self.guard.skate_m is None:
+            return free_length_m
+        if self._fenced_s is not None and -_REST_SLACK_S < unix_s - self._fenced_s < _REPORT_DELAY_S and not self._runs:
+            self.guard = self.guard.model_copy(update={"skate_m": skate_before_m(free_length_m)})
+        return min(free_length_m, (self.guard.skate_m or 0.0) - SKATE_MARGIN_M)
 
     def outcome(self, cut: ListedCut) -> tuple[float, float] | None:
         """The mean window, and the mean speed of those replicas that couple."""
@@ -175,6 +206,8 @@ class Track:
             reported_s=self.reported_s if self.reported else None,
             settles_s=settles_s,
             closed=self.closed,
+            guard=self.guard,
+            windows_m=self.windows_m,
         )
 
     def recall(self, memory: TrackMemory) -> None:
@@ -182,6 +215,8 @@ class Track:
         self._standing_m = np.interp(np.linspace(0, 1, len(self._standing_m)), shares, memory.free_lengths_m)
         self.reported, self.reported_s = memory.reported_s is not None, memory.reported_s or 0.0
         self._settles_s, self.closed = memory.settles_s, memory.closed
+        self.guard, self.windows_m = memory.guard, memory.windows_m
+        self.last_report_m = max(memory.free_lengths_m)
 
     def _cuts(self) -> list[ListedCut]:
         return [run.cut for run in self._runs]

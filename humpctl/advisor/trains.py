@@ -101,6 +101,8 @@ class Trains:
         train.follows_advice = self._situation.model.advise_humping_speed and off_mps < max(was_off_mps, STEP_MPS)
         was_moving = train.schedule.reported
         train.schedule.set_speed(message.unix_s, message.speed_mps if pushing else 0.0)
+        if not pushing:
+            train.stood_before = next((listed for listed in train.waiting[:2] if listed.push), None)
         if pushing:
             self.usual_speed_mps, train.speed_reported = message.speed_mps, True
             for other in [other for other in trains if other is not train and not (other.waiting and other.as_listed)]:
@@ -157,9 +159,14 @@ class Trains:
         self.ready_next_cut(now_s, needed=True)
         return True
 
-    @staticmethod
-    def note_start(cut: RollingCut) -> None:
-        cut.listed.train.started = max(cut.listed.train.started, cut.listed.number)
+    def note_start(self, cut: RollingCut, ts: datetime) -> None:
+        listed = cut.listed
+        listed.train.started = max(listed.train.started, listed.number)
+        listed.was_to_be_pushed, listed.push = listed.push is not None, None
+        self._situation.bases_moved |= listed.was_to_be_pushed
+        if listed.cut.has("no_hump"):
+            what = "may not roll free, and is rolling. It is braked to stop short. Stop the hump, and keep staff clear."
+            self._alarms.raise_for_cut(ts, "no_hump", "critical", listed, what)
 
     def take_back_start(self, cut: RollingCut) -> None:
         """The cut has not come after all, and so neither has any behind it."""
@@ -172,6 +179,7 @@ class Trains:
             listed.mode = listed.modes.mode(listed.modes.options, listed.row) if listed.modes else ()
             listed.ordered = listed.ordered if listed.modes else None
         self._situation.closing.discard(listed)
+        self._situation.bases_moved = True
 
     def anchor(self, cut: RollingCut, unix_s: float) -> None:
         """Corrects the train's schedule by a cut's first edge."""
@@ -230,10 +238,6 @@ class Trains:
             train.schedule.lose(train.waiting[0].place_m, ts.timestamp())
         train.doubt, train.strays = None, []
         self._alarms.clear(ts, "list_mismatch", train.id)
-        for listed in train.waiting:
-            if listed.cut.has("no_hump"):
-                what = "holds a wagon that may not roll free. Stop before it and push it down."
-                self._alarms.raise_for_cut(ts, "no_hump", "critical", listed, what)
 
     def _add_stand_in(self, train: Train) -> None:
         route = next(iter(self._situation.yard.routes.values()))

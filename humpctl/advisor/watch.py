@@ -3,7 +3,11 @@
 from datetime import datetime
 
 from humpctl.advisor.alarms import Alarms
+from humpctl.advisor.guards import Guard
 from humpctl.advisor.situation import Situation
+from humpctl.messages.outputs import TrackStatus
+
+_UNGUARDED = Guard()
 
 
 def watch_tracks(situation: Situation, alarms: Alarms, ts: datetime) -> None:
@@ -14,7 +18,12 @@ def watch_tracks(situation: Situation, alarms: Alarms, ts: datetime) -> None:
         name, track = listed.route.track, situation.tracks[listed.route.track]
         if listed.guessed:
             continue
-        if track.closed:
+        if listed.push:
+            what = f"{listed.push.why}. Stop before it and push it down."
+            alarms.raise_for_cut(ts, "no_hump" if listed.cut.has("no_hump") else "push_down", "warning", listed, what)
+        elif alarms.active:
+            alarms.clear_for_cut(ts, listed, "push_down")
+        if track.closed or track.guard.closing_group:
             what = f"is for track {name}, which is closed. Correct the list or stop before it."
             alarms.raise_for_cut(ts, "closed_track", "critical", listed, what)
         elif alarms.active:
@@ -22,7 +31,7 @@ def watch_tracks(situation: Situation, alarms: Alarms, ts: datetime) -> None:
         if listed.train is first and situation.fill_known(name):
             if name not in room_m:
                 room_m[name] = float(track.free_length_m().mean())
-            if room_m[name] < listed.cut.length_m:
+            if not (listed.push.procedure.fits if listed.push else room_m[name] >= listed.cut.length_m):
                 full.add(listed)
                 what = (
                     f"is {listed.cut.length_m:.0f} m long, and track {name} will have {max(room_m[name], 0):.0f} m "
@@ -33,6 +42,25 @@ def watch_tracks(situation: Situation, alarms: Alarms, ts: datetime) -> None:
     for listed in situation.without_room - full:
         alarms.clear_for_cut(ts, listed, "track_full")
     situation.without_room = full
+
+
+def track_statuses(situation: Situation, alarms: Alarms, told: dict[str, Guard], ts: datetime) -> list[TrackStatus]:
+    """For the tracks whose guards differ from those in `told`, which takes the new ones."""
+    statuses = []
+    for name, track in situation.tracks.items():
+        if (guard := track.guard) is not told.get(name) and guard != told.get(name, _UNGUARDED):
+            fields = guard.model_dump(exclude={"restricted"})
+            fenced = guard.skate_m is not None
+            statuses.append(
+                TrackStatus(ts=ts, track=name, fenced=fenced, cover_complete=guard.cover_complete, **fields)
+            )
+            if guard.cover_complete:
+                what = f"Track {name} has its cover. After the humping, couple it up and report the fence lifted."
+                alarms.raise_for(ts, "cover_complete", name, "warning", what, track=name)
+            else:
+                alarms.clear(ts, "cover_complete", name)
+        told[name] = guard
+    return statuses
 
 
 def watch_ages(situation: Situation, alarms: Alarms, ts: datetime) -> bool:

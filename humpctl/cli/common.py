@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from rich.console import Console
 
     from humpctl.messages.broker import BrokerAddress
+    from humpctl.trains.sorting_list import ReadTrain
+    from humpctl.yard.layout import Yard
 
 
 def number(text: str, least: float, most: float) -> Any:
@@ -27,7 +29,7 @@ def number(text: str, least: float, most: float) -> Any:
 
 YardOption = Annotated[str, typer.Option(metavar="FILE", help="A yard file, or `reference` or `small`.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
-TrainOption = Annotated[Path | None, typer.Option(metavar="FILE", help="A sorting list to hump first.")]
+TrainOption = Annotated[Path | None, typer.Option(metavar="FILE", help="A sorting list or a telegram to hump first.")]
 TrainsOption = Annotated[int, typer.Option(min=1, max=100_000, help="Trains to hump; made up where not listed.")]
 SeedOption = Annotated[
     int, typer.Option(min=0, max=2**31 - 1, help="Of the made-up trains and of all chance in the yard.")
@@ -45,8 +47,16 @@ FaultOption = Annotated[
     ),
 ]
 ConfigOption = Annotated[
-    Path | None, typer.Option(metavar="FILE", envvar="HUMPCTL_CONFIG", help="Settings, for their access to the broker.")
+    Path | None,
+    typer.Option(
+        metavar="FILE", envvar="HUMPCTL_CONFIG", help="Settings, for the access to the broker and for telegrams."
+    ),
 ]
+SortingPlanOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Which stations go to which track; a telegram needs it.")
+]
+RestrictedTrainsOption = Annotated[float, number("The chance that a made-up train has no_hump wagons.", 0, 1)]
+RestrictedWagonsOption = Annotated[float, number("The chance that a wagon in such a train is one.", 0, 1)]
 TemperatureOption = Annotated[float, number("Air temperature.", -70, 60)]
 WindOption = Annotated[float, number("Wind speed.", 0, 50)]
 
@@ -56,6 +66,14 @@ def broker_address(url: str, config: Path | None) -> "BrokerAddress":
     from humpctl.settings import load_settings
 
     return load_settings(config, broker=url).broker_address()
+
+
+def read_listed(file: Path, yard: "Yard", sorting_plan: Path | None, config: Path | None) -> "ReadTrain":
+    from humpctl.settings import load_settings
+    from humpctl.trains.reading import read_train
+
+    settings = load_settings(config)
+    return read_train(file, yard, sorting_plan or settings.sorting_plan, settings.telegram)
 
 
 def console(*, stderr: bool = False) -> "Console":

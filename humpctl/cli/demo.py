@@ -27,6 +27,9 @@ def demo(
     as_json: c.JsonOption = False,
     fault: c.FaultOption = None,
     state_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the daemon's journal here.")] = None,
+    sorting_plan: c.SortingPlanOption = None,
+    restricted_trains: c.RestrictedTrainsOption = 0,
+    restricted_wagons: c.RestrictedWagonsOption = 0.2,
 ) -> None:
     """Hump a train with an embedded broker, the daemon and the simulator.
 
@@ -37,7 +40,7 @@ def demo(
     from humpctl.service.http import listen
     from humpctl.settings import parse_host_port
     from humpctl.studies.demo import run_demo
-    from humpctl.trains.sorting_list import SAMPLE_TRAIN, read_sorting_list
+    from humpctl.trains.sorting_list import SAMPLE_TRAIN
     from humpctl.yard.loading import load_yard
     from humpsim.faults import Fault
     from humpsim.scenario import site_named
@@ -63,13 +66,14 @@ def demo(
         site,
     ]
     flags += ["--speed-mps", speed_mps] if speed_mps else []
+    flags += ["--restricted-trains", restricted_trains, "--restricted-wagons", restricted_wagons]
     for text in fault or ():
         Fault.parse(text, layout)
         flags += ["--fault", text]
     notes = c.console(stderr=True)
     if train := train or (SAMPLE_TRAIN if yard == "reference" else None):
-        flags += ["--train", train]
-        for warning in read_sorting_list(train, layout).warnings:
+        flags += ["--train", train, *(("--sorting-plan", sorting_plan) if sorting_plan else ())]
+        for warning in c.read_listed(train, layout, sorting_plan, None).warnings:
             notes.print(f"warning: {warning}", style="yellow")
 
     notes.print(

@@ -23,6 +23,9 @@ def simulate(
     as_json: c.JsonOption = False,
     fault: c.FaultOption = None,
     config: c.ConfigOption = None,
+    sorting_plan: c.SortingPlanOption = None,
+    restricted_trains: c.RestrictedTrainsOption = 0,
+    restricted_wagons: c.RestrictedWagonsOption = 0.2,
 ) -> None:
     """Play the yard over MQTT, for a running daemon.
 
@@ -32,16 +35,20 @@ def simulate(
     import itertools
     from dataclasses import replace
 
-    from humpctl.trains.sorting_list import read_sorting_list
     from humpctl.yard.loading import load_yard
     from humpsim import hil, traffic
     from humpsim.faults import Fault
+    from humpsim.restricted import with_restricted
     from humpsim.scenario import site_named
 
     address, layout = c.broker_address(broker, config), load_yard(yard)
-    read = read_sorting_list(train, layout) if train else None
+    read = c.read_listed(train, layout, sorting_plan, config) if train else None
     listed = (read.train_id, read.cuts) if read else None
-    jobs = traffic.jobs(layout, trains, seed, weather=weather, speed_mps=speed_mps, listed=listed)
+    made = traffic.jobs(layout, trains, seed, weather=weather, speed_mps=speed_mps, listed=listed)
+    jobs = (
+        job if read and job.cuts is read.cuts else with_restricted(job, restricted_trains, restricted_wagons)
+        for job in made
+    )
     behaviour = replace(site_named(site), follows_speed_advice=speed_mps is None, faults=tuple(fault or ()))
     for text in behaviour.faults:
         Fault.parse(text, layout)
@@ -67,6 +74,14 @@ def print_summary(summary: "WireSummary", as_json: bool) -> None:
         ("mean window", f"{summary.window_m:.0f} m"),
         ("entry to advice", "no advice came" if summary.latency_p50_ms is None else latency),
     ]
+    if summary.pushed_down_cuts or summary.no_hump_cuts_rolled:
+        rows.insert(
+            1,
+            (
+                "cuts pushed down; no_hump cuts that rolled",
+                f"{summary.pushed_down_cuts}; {summary.no_hump_cuts_rolled}",
+            ),
+        )
     if summary.held_cuts:
         rows.insert(1, ("cuts held back by a stop", summary.held_cuts))
     c.print_table("\nWhat happened in the simulated yard", ("", ""), rows)

@@ -8,6 +8,7 @@ import typer
 from humpctl.cli import common as c
 
 if TYPE_CHECKING:
+    from humpctl.messages.broker import BrokerAddress
     from humpctl.messages.inputs import TrainList
 
 
@@ -15,24 +16,22 @@ def train(
     file: Annotated[Path, typer.Argument(help="A sorting list (CSV, XLSX or JSON), or a consist telegram.")],
     yard: c.YardOption = "reference",
     as_json: c.JsonOption = False,
-    sorting_plan: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Which stations go to which track; a telegram needs it.")
-    ] = None,
+    sorting_plan: c.SortingPlanOption = None,
     broker: Annotated[str | None, typer.Option(metavar="URL", help="Send the train to the daemon there.")] = None,
+    config: c.ConfigOption = None,
 ) -> None:
     """Read a train list, and show its cuts or the `train` message for it."""
     import time
 
     from humpctl.messages.base import timestamp
     from humpctl.messages.inputs import TrainList
-    from humpctl.trains.reading import read_train
     from humpctl.yard.loading import load_yard
 
     layout = load_yard(yard)
-    read = read_train(file, layout, sorting_plan)
+    read = c.read_listed(file, layout, sorting_plan, config)
     message = TrainList(ts=timestamp(time.time()), train_id=read.train_id, cuts=read.cuts)
     if broker is not None:
-        _send(message, layout.id, broker)
+        _send(message, layout.id, c.broker_address(broker, config))
     if as_json:
         c.print_json(message.model_dump(mode="json", exclude_none=True) | {"warnings": read.warnings})
         return
@@ -54,16 +53,16 @@ def train(
         c.console(stderr=True).print(f"warning: {warning}", style="yellow", soft_wrap=True)
 
 
-def _send(message: "TrainList", yard_id: str, url: str) -> None:
+def _send(message: "TrainList", yard_id: str, address: "BrokerAddress") -> None:
     import asyncio
 
     from aiomqtt import MqttError
 
     from humpctl.errors import RunError
-    from humpctl.messages.broker import BrokerAddress, new_client, publish
+    from humpctl.messages.broker import new_client, publish
     from humpctl.messages.topics import Topics
 
-    address, topics = BrokerAddress.parse(url), Topics(yard_id)
+    topics = Topics(yard_id)
 
     async def send() -> None:
         async with new_client(address) as client:

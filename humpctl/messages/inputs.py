@@ -130,6 +130,45 @@ class Resume(Command):
     TOPIC = "resume"
 
 
+class PushDown(Command):
+    """The track circuits show a push-down by themselves. This is for one that they cannot, or to say so beforehand."""
+
+    TOPIC = "push-down"
+
+    train_id: Label
+    cut: int = Field(ge=1, strict=True)
+    state: Literal["started", "finished"]
+
+
+class Fence(Command):
+    """Where a track's first skate lies, or with `fenced` false that the track is normal again."""
+
+    TOPIC = "fence"
+    KEY = "track"
+
+    track: str
+    fenced: StrictBool
+    skate_m: float | None = Field(default=None, ge=0, le=5000, strict=True)
+    """From the park retarder's exit."""
+    cover: int = Field(default=0, ge=0, le=MOST_WAGONS_IN_TRAIN, strict=True)
+
+    @model_validator(mode="after")
+    def _fence_has_place(self) -> Self:
+        if self.fenced and self.skate_m is None:
+            raise ValueError("skate_m: required for a fenced track")
+        return self
+
+
+class CloseTrack(Command):
+    """As `closed` in a track's report, for someone who does not know its free length."""
+
+    TOPIC = "close-track"
+    KEY = "track"
+
+    track: str
+    closed: StrictBool
+
+
 class ResetCalibration(Command):
     """Forget what has been learned: of one position, as after its repair, or of the whole site."""
 
@@ -156,6 +195,9 @@ INPUTS = (
     Acknowledge,
     Resync,
     Resume,
+    PushDown,
+    Fence,
+    CloseTrack,
     ResetCalibration,
     Clock,
 )

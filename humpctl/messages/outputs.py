@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, field_validator
 
 from humpctl.messages.base import Message, Timestamp
+from humpctl.yard.wagons import Restriction
 
 Braking = Literal["none", "partial", "full"]
 Quality = Literal["normal", "degraded", "fallback"]
@@ -53,6 +54,22 @@ class Advice(Message):
     risks: Risks
 
 
+class PlannedOperation(_Part):
+    name: str
+    seconds: float
+    length_m: float | None = None
+
+
+class PlannedPush(_Part):
+    """The humping stops, and the cut is pushed down to its track."""
+
+    reason: str
+    operations: tuple[PlannedOperation, ...]
+    total_s: float
+    fenced: bool
+    closing_group: bool
+
+
 class PlannedCut(_Part):
     cut: int
     track: str
@@ -64,6 +81,8 @@ class PlannedCut(_Part):
     """The most to push at while this cut leads the train."""
     domain_exists: bool
     risks: Risks
+    restriction: Restriction = "none"
+    push_down: PlannedPush | None = None
 
 
 class Plan(Message):
@@ -74,6 +93,8 @@ class Plan(Message):
     risk: float
     """Wagons expected on a wrong track, over the whole plan."""
     cuts: tuple[PlannedCut, ...]
+    expected_s: float | None = None
+    """To hump the whole train, with its push-downs."""
 
 
 class HumpingSpeed(Message):
@@ -82,6 +103,10 @@ class HumpingSpeed(Message):
     train_id: str
     speed_mps: float
     reason: str
+    cut: int | None = None
+    """The one to stop before."""
+    push_down: bool = False
+    """That cut is then to be pushed down."""
 
 
 class Alarm(Message):
@@ -124,6 +149,7 @@ class CutRecord(Message):
     length_m: float
     misrouted: bool
     stalled: bool
+    pushed_down: bool = False
     passages: tuple[PassageRecord, ...]
     window_m: float | None = None
     coupling_mps: float | None = None
@@ -131,6 +157,21 @@ class CutRecord(Message):
     places_m: tuple[float, ...]
     times_s: tuple[float, ...]
     """Where its first axle was seen, and the Unix times."""
+
+
+class TrackStatus(Message):
+    """What a track's restricted wagons ask for."""
+
+    TOPIC = "track-status"
+    KEY = "track"
+
+    track: str
+    fenced: bool
+    skate_m: float | None = None
+    cover: int
+    cover_complete: bool
+    closing_group: bool
+    careful: bool
 
 
 class PositionCalibration(_Part):
@@ -160,4 +201,4 @@ class Status(Message):
     reason: str | None = None
 
 
-OUTPUTS = (Advice, Plan, HumpingSpeed, Alarm, CutRecord, Calibration, Status)
+OUTPUTS = (Advice, Plan, HumpingSpeed, Alarm, CutRecord, TrackStatus, Calibration, Status)

@@ -12,6 +12,8 @@ from humpctl.messages.outputs import OUTPUTS
 
 LARGEST_PAYLOAD_BYTES = 1_000_000
 DEEPEST_NESTING = 32
+TELEGRAM = "telegram"
+"""The one topic whose payload is not JSON."""
 _BY_TOPIC: dict[str, type[Message]] = {kind.TOPIC: kind for kind in (*INPUTS, *OUTPUTS)}
 
 
@@ -20,6 +22,7 @@ class Topics:
 
     def __init__(self, yard_id: str) -> None:
         self._prefix = f"hump/v1/{yard_id}/"
+        self.telegram = self._prefix + TELEGRAM
 
     def filters(self, kinds: Iterable[type[Message]]) -> list[str]:
         """Subscriptions that do not overlap, since some brokers deliver once for each match."""

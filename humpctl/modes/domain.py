@@ -205,7 +205,7 @@ def _failures(trial: Trial, fast: Mode, slowest_first_mps: float) -> tuple[str, 
         for position, name in enumerate(names)
         if trial.entry_excess(fast, position) > 0
     ]
-    if trial.coupling_excess(fast) > 0:
+    if trial.coupling_excess(fast, trial.usual_limits) > 0:
         failures.append("no braking keeps the coupling speed without stopping the cut")
     if not failures and trial.stall_excess(fast) > 0:
         failures.append("the speed limits can be kept only at the risk of a stall")

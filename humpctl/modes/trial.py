@@ -57,6 +57,8 @@ class Trial:
         self.course = course
         self.series = series
         self.limits = limits
+        self.usual_limits = limits
+        """By which a domain exists or not, where `limits` ask for more."""
         self.positions = course.route.positions
         self._ahead = ahead
         sigmas_mps = np.array([[position.exit_sigma_mps] for position in self.positions], np.float32)
@@ -78,9 +80,9 @@ class Trial:
         speeds_mps = self.entry_speeds_mps(mode, position).astype(np.float64)
         return ranked(speeds_mps, self.limits.allowed) - self.positions[position].highest_entry_mps
 
-    def coupling_excess(self, mode: Mode) -> float:
+    def coupling_excess(self, mode: Mode, limits: Limits | None = None) -> float:
         """Over the tighter of the two coupling limits."""
-        v2, limits = self._coupling_v2(mode), self.limits
+        v2, limits = self._coupling_v2(mode), limits or self.limits
         return max(ranked(v2, limits.allowed) - limits.coupling_mps**2, ranked(v2, 0) - limits.severe_coupling_mps**2)
 
     def severe_excess(self, mode: Mode) -> float:

@@ -20,9 +20,9 @@ from humpctl.errors import InputError
 from humpctl.journal.keeper import Keeper
 from humpctl.journal.store import Store
 from humpctl.messages.base import Message, timestamp
-from humpctl.messages.inputs import Clock, Input
+from humpctl.messages.inputs import Clock, Input, TrainList
 from humpctl.messages.outputs import Advice, Calibration, Status
-from humpctl.messages.topics import Topics
+from humpctl.messages.topics import TELEGRAM, Topics
 from humpctl.service import state_dir
 from humpctl.service.calibration_file import CalibrationFile
 from humpctl.service.health import KINDS, Health
@@ -30,6 +30,7 @@ from humpctl.service.http import listen, make_app, serving
 from humpctl.service.link import Link
 from humpctl.service.logs import configure_logs, log_message
 from humpctl.service.metrics import Metrics
+from humpctl.service.telegrams import Telegrams
 from humpctl.service.throttle import Throttle
 from humpctl.service.warmup import warm_up
 from humpctl.service.worker import TableWorker
@@ -59,6 +60,7 @@ class Daemon:
         self._disk = ThreadPoolExecutor(1, "disk")
         self._topics = Topics(yard.id)
         self._metrics = Metrics()
+        self._telegrams = Telegrams(settings, yard)
         self._throttle = Throttle()
         self._health = Health(self._on_condition)
         self._link = Link(settings.broker_address(), self._topics, self._metrics, self)
@@ -110,16 +112,20 @@ class Daemon:
     def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         began_s, arrival = time.perf_counter(), self._arrival(retained)
         self._worker.give_way()
-        kind = self._topics.kind(topic)
-        if kind is None or not issubclass(kind, Input):
+        kind, telegram = self._topics.kind(topic), topic == self._topics.telegram
+        if not telegram and (kind is None or not issubclass(kind, Input)):
             return  # amqtt hands out retained messages that were never subscribed to
         if not self._throttle.admits(topic, began_s):
             self._metrics.shed.labels("rate").inc()
             self._health.passing("overload", f"Too many messages on {topic[:200]}; some are dropped. Check the sender.")
             return
-        event = None
+        event, name = None, kind.TOPIC if kind else TELEGRAM
         try:
-            event = self._topics.decode(topic, payload)
+            event = (
+                self._telegrams.read(payload, retained, self.now_s())
+                if telegram
+                else self._topics.decode(topic, payload)
+            )
             assert isinstance(event, Input)
             if not (isinstance(event, Clock) and self._settings.clock == "wall"):
                 self._handle(event, arrival, began_s)
@@ -127,10 +133,14 @@ class Daemon:
             cause = str(error).removeprefix(f"{topic}: ")
             if event is None:
                 self._keeper.note_refused(topic, payload, cause, arrival)
-            self._metrics.rejected.labels(kind.TOPIC).inc()
+            self._metrics.rejected.labels(name).inc()
             log.warning("message_rejected", topic=topic[:200], cause=cause)
+            if name in (TELEGRAM, TrainList.TOPIC):
+                self._health.passing(
+                    "list_refused", f"A train list was refused: {cause[:500]}. Send it again, put right."
+                )
         else:
-            self._metrics.received.labels(kind.TOPIC).inc()
+            self._metrics.received.labels(name).inc()
 
     async def _start(self) -> None:
         await asyncio.to_thread(warm_up, self._yard, self._settings.advisor)

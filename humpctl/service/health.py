@@ -1,4 +1,4 @@
-"""The daemon's own faults. Each is an alarm, and while any is on the status is `degraded`."""
+"""The daemon's own faults. Each is an alarm, and while any but a refused list is on the status is `degraded`."""
 
 import asyncio
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from collections.abc import Callable
 from humpctl.advisor.events import Condition
 from humpctl.messages.outputs import Severity
 
-KINDS = ("broker", "slow_broker", "journal", "journal_damaged", "overload", "internal_error")
+KINDS = ("broker", "slow_broker", "journal", "journal_damaged", "overload", "internal_error", "list_refused")
 _PASSING_S = 60.0
 
 
@@ -18,7 +18,7 @@ class Health:
 
     @property
     def reason(self) -> str | None:
-        return " ".join(self._faults.values()) or None
+        return " ".join(text for kind, text in self._faults.items() if kind != "list_refused") or None
 
     def set(self, kind: str, message: str | None, severity: Severity = "warning") -> None:
         """None clears it."""

@@ -127,7 +127,7 @@ class Link:
         will = aiomqtt.Will(self._topics.topic(offline), encode(offline), QOS, retain=True)
         async with new_client(self._address, will, MOST_WAITING, self._metrics.shed.labels("queue").inc) as client:
             try:
-                await subscribe(client, self._topics.filters(INPUTS))
+                await subscribe(client, [*self._topics.filters(INPUTS), self._topics.telegram])
                 await self._exchange(client)
             finally:
                 # Leaving the client disconnects cleanly, and then the broker sends no will.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import Input, ResetCalibration, Resume, Resync, RetarderPower, TrackState, TrainList
-from humpctl.messages.outputs import Alarm
+from humpctl.messages.outputs import Alarm, HumpingSpeed
 
 if TYPE_CHECKING:
     from humpsim.simulator import Simulator
@@ -22,6 +22,7 @@ class Crew:
         self._alarms: dict[str, Alarm] = {}
         self._list_doubted_s: float | None = None
         self._helped_s = 0.0
+        self.speed_advice: HumpingSpeed | None = None
 
     def hear(self, alarm: Alarm) -> None:
         if not alarm.active:
@@ -37,8 +38,23 @@ class Crew:
         if self._list_doubted_s is not None and now_s > self._list_doubted_s + JOB_S:
             self._list_doubted_s = None
             messages += self._right_list()
+        if self._simulator.shunter.cut is not None:
+            return messages
+        advice, simulator = self.speed_advice, self._simulator
+        if (
+            standing_since_s
+            and advice
+            and advice.push_down
+            and not advice.speed_mps
+            and simulator.push_down(advice.cut)
+        ):
+            return messages
         waited = standing_since_s is not None and now_s > max(standing_since_s, self._helped_s) + JOB_S
-        if waited and not self._simulator.any_rolls_on_hump():
+        if (
+            waited
+            and not simulator.any_rolls_on_hump()
+            and not (advice and advice.push_down and not simulator.stalled())
+        ):
             self._helped_s = now_s
             messages += self._clear_the_way()
         return messages
@@ -46,7 +62,9 @@ class Crew:
     def _right_list(self) -> list[Input]:
         simulator = self._simulator
         job, ts = simulator.job, timestamp(simulator.unix_s)
-        coming = next((result.number for result in simulator.results if not result.entered_s), None)
+        coming = next(
+            (result.number for result in simulator.results if not (result.entered_s or result.pushed_down)), None
+        )
         if coming is None:
             return []
         return [

@@ -48,6 +48,11 @@ class CutResult:
     window_m: float = 0.0
     coupled_s: float | None = None
     shared_a_section: bool = False
+    pushed_down: bool = False
+    no_hump: bool = False
+    fenced: bool = False
+    """It rolled to a fenced track."""
+    skate_mps: float | None = None
     removed: bool = False
     """An engine took it away before the train was done."""
 
@@ -66,6 +71,8 @@ class Summary(BaseModel):
     wagons: int
     held_cuts: int = 0
     """Not humped, since the advice stopped the train before them."""
+    pushed_down_cuts: int = 0
+    no_hump_cuts_rolled: int = 0
     entries: int
     entry_advices: int
     misrouted_cuts: int
@@ -84,7 +91,9 @@ class Summary(BaseModel):
             trains=sum(result.number == 1 for result in results),
             cuts=len(results),
             wagons=sum(result.wagons for result in results),
-            held_cuts=sum(result.free_s is None for result in results),
+            held_cuts=sum(result.free_s is None and not result.pushed_down for result in results),
+            pushed_down_cuts=sum(result.pushed_down for result in results),
+            no_hump_cuts_rolled=sum(result.no_hump and result.free_s is not None for result in results),
             entries=sum(len(result.passages) for result in results),
             entry_advices=sum(p.position in result.advices for result in results for p in result.passages),
             misrouted_cuts=sum(result.misrouted for result in results),

@@ -1,11 +1,12 @@
 """What the yard's instruments make of the truth. Each has noise of its own, so adding one changes no other."""
 
 import math
+from dataclasses import asdict
 
 import numpy as np
 
 from humpctl.messages.base import timestamp
-from humpctl.messages.inputs import Input, Radar, SectionState, TrackState, Weighbridge
+from humpctl.messages.inputs import Input, Radar, SectionState, TrackState, Weather, Weighbridge
 from humpctl.yard.wagons import Cut
 from humpsim.scenario import Job, Site
 
@@ -36,6 +37,13 @@ class Sensors:
         self._reported_m[track] = free_m
         sensed_m = max(round(free_m + self._noise.normal(0, self._site.free_length_sigma_m), 1), 0.0)
         return [TrackState(ts=timestamp(unix_s), track=track, free_length_m=sensed_m)]
+
+    def forget_reports(self) -> None:
+        """So that each track is reported again, changed or not."""
+        self._reported_m.clear()
+
+    def weather(self, unix_s: float) -> Weather:
+        return Weather(ts=timestamp(unix_s), **asdict(self._job.air))
 
     def weighing(self, cut: int, unix_s: float) -> list[Input]:
         if not self._site.weighbridge or cut >= len(self._job.cuts):

@@ -6,7 +6,7 @@ A `Simulator` humps one train: `announce`, `push`, then `advance` until `at_rest
 import math
 
 from humpctl.messages.base import Message, timestamp
-from humpctl.messages.inputs import Clock, Humping, Input, SectionState, TrainList, Weather
+from humpctl.messages.inputs import Clock, Fence, Humping, Input, SectionState, TrainList
 from humpctl.messages.outputs import Advice, Alarm, HumpingSpeed
 from humpctl.yard.layout import Yard
 from humpsim import motion
@@ -19,6 +19,7 @@ from humpsim.rails import Rails
 from humpsim.results import CutResult, Passage
 from humpsim.scenario import Job, Site, Truth, draw_truths
 from humpsim.sensors import Sensors
+from humpsim.shunter import Shunter
 from humpsim.switches import Switches
 from humpsim.world import START_M, Happening, World
 
@@ -27,6 +28,7 @@ _RUN_OUT_CLOCK_S = 20.0
 _LONGEST_RUN_OUT_S = 1200.0  # a tail wind can keep a cut creeping for longer than anyone would wait
 _WORTH_REPORTING_MPS = 0.03
 _GIVE_UP_S = 6 * JOB_S  # the crew has tried, and the hump is still stopped
+_REPORT_EVERY_S = 1200.0
 _EMPTIED_SHARE = 0.9
 
 
@@ -53,16 +55,18 @@ class Simulator:
         self.mishaps = Mishaps(yard, staged, self._world, self._switches, self._occupancy)
         self.listed_cuts = tuple(map(self._sensors.as_listed, staged.listed))
         self.results = [
-            CutResult(job.train_id, number, len(cut.wagons), cut.track, cut.track)
+            CutResult(job.train_id, number, len(cut.wagons), cut.track, cut.track, no_hump=cut.has("no_hump"))
             for number, cut in enumerate(job.cuts, start=1)
         ]
         self._desk = Desk(self._world, self.results, site.operator_delay_s, by_sight=staged.misnumbered)
+        self.shunter = Shunter(self._world, self._occupancy, job.cuts)
         self._crew = Crew(self)
         self.expired_advices = 0
         self._standing_since_s: float | None = None
         self._on_hump = set(range(len(job.cuts)))
         self._reported_mps = job.humping_speed_mps
         self._next_clock_s = 0.0
+        self._reports_due_s = _REPORT_EVERY_S
         self._finished_s: float | None = None
 
     @property
@@ -73,6 +77,10 @@ class Simulator:
     def now_s(self) -> float:
         """From the start of pushing, as the results' times are."""
         return self._world.now_s
+
+    @property
+    def finished_s(self) -> float | None:
+        return self._finished_s
 
     @property
     def first_crest_s(self) -> float:
@@ -97,9 +105,9 @@ class Simulator:
     def announce(self) -> list[Input]:
         """The weather, the tracks and the list."""
         job, ts = self.job, timestamp(self.unix_s)
-        air, lengths = job.air, job.free_lengths_m.items()
+        lengths = job.free_lengths_m.items()
         messages = [
-            Weather(ts=ts, temperature_c=air.temperature_c, wind_mps=air.wind_mps, wind_from_deg=air.wind_from_deg),
+            self._sensors.weather(self.unix_s),
             *(report for name, free_m in lengths for report in self._sensors.free_length(name, free_m, self.unix_s)),
             TrainList(ts=ts, train_id=job.train_id, cuts=self.listed_cuts),
             *self._sensors.weighing(0, self.unix_s),
@@ -126,11 +134,13 @@ class Simulator:
         self._desk.carry_out()
         messages += self._speed_report()
         if self._finished_s is None:
-            messages += self._crew.work(self._standing_since_s)
+            messages += self._crew.work(self._standing_since_s) + self._routine_reports()
         messages += self._occupancy.pass_time(world.now_s)
+        if world.now_s >= self.shunter.back_s:
+            messages += self._drawn_back()
         messages = self.mishaps.carry(messages, self.unix_s)
         if messages or world.now_s > self._next_clock_s - motion.STEP_S:
-            quiet = self._finished_s is not None and not self._on_hump
+            quiet = (self._finished_s is not None and not self._on_hump) or self.shunter.cut is not None
             self._next_clock_s = world.now_s + (_RUN_OUT_CLOCK_S if quiet else _CLOCK_S)
             messages = messages or self.mishaps.carry([Clock(ts=timestamp(self.unix_s))], self.unix_s)
         return messages
@@ -140,7 +150,8 @@ class Simulator:
         if isinstance(message, Alarm):
             self._crew.hear(message)
         elif isinstance(message, HumpingSpeed) and message.train_id == self.job.train_id:
-            if self._site.follows_speed_advice and self._finished_s is None:
+            self._crew.speed_advice = message
+            if self._site.follows_speed_advice and self._finished_s is None and self.shunter.cut is None:
                 self._world.want_speed(message.speed_mps)
         elif isinstance(message, Advice) and message.train_id == self.job.train_id:
             if message.valid_until.timestamp() < self.unix_s:
@@ -152,25 +163,52 @@ class Simulator:
         """Tells a position's operator the exit speed for a cut, counted from 0. None means no braking."""
         self._desk.order(cut, position, speed_mps)
 
+    def push_down(self, number: int | None) -> bool:
+        """Starts on that cut, if it leads the train and its way and its track are still. Returns whether."""
+        cut = next((n for n, result in enumerate(self.results) if result.free_s is None and not result.pushed_down), -1)
+        track = self.results[cut].track
+        busy = any(n < cut for n in self._on_hump) or any(
+            r.track == track and self.rolls(r.number - 1) for r in self.results
+        )
+        if cut + 1 != number or busy or self.results[cut].entered_s:
+            return False
+        self._measure_windows([n for n in range(cut) if self.results[n].track == track])
+        self.shunter.start(cut)
+        self.results[cut].pushed_down = True
+        self._on_hump.discard(cut)
+        return True
+
+    def stalled(self) -> list[int]:
+        """The cuts that stand on the hump."""
+        return [cut for cut in sorted(self._on_hump) if self.results[cut].free_s is not None and not self.rolls(cut)]
+
     def remove_stalled(self) -> list[Input]:
-        """An engine takes away the cuts that stand on the hump."""
-        stalled = [cut for cut in sorted(self._on_hump) if self.results[cut].entered_s and not self.rolls(cut)]
-        stalled = [cut for cut in stalled if self.results[cut].free_s is not None]
+        """An engine takes them away."""
+        stalled = self.stalled()
         tracks = sorted({self.results[cut].track for cut in stalled})
         return self._remove(stalled) + [report for track in tracks for report in self._fill_report(track)]
 
     def empty_track(self, track: str) -> list[Input]:
         """The wagons that stand on it are drawn out."""
-        gone = [r.number - 1 for r in self.results if r.track == track and r.passages and not self.rolls(r.number - 1)]
+        gone = [
+            r.number - 1
+            for r in self.results
+            if r.track == track and (r.passages or r.pushed_down) and not self.rolls(r.number - 1)
+        ]
         messages = self._remove(gone)
+        if self.shunter.fences.pop(track, None):
+            self._world.set_skate(track, None)
+            messages.append(Fence(ts=timestamp(self.unix_s), track=track, fenced=False))
         self._world.set_free_length(track, _EMPTIED_SHARE * self._yard.routes[track].track_length_m)
         return messages + self._sensors.free_length(track, self.free_length_m(track), self.unix_s)
 
     def clear(self) -> list[Input]:
-        """Measures the windows. Then an engine takes away whatever still stands on a section."""
+        """Measures the windows. Then whatever still stands on a section is taken away, and the fences lifted."""
         self._measure_windows(range(len(self.results)))
         ts = timestamp(self.unix_s)
         cleared: list[Input] = [SectionState(ts=ts, section=name, occupied=False) for name in +self._occupancy.axles_in]
+        guarded = sorted({result.track for result in self.results if result.pushed_down or result.no_hump})
+        cleared += [Fence(ts=ts, track=track, fenced=False) for track in guarded]
         return self.mishaps.carry(cleared, self.unix_s)
 
     def _measure_windows(self, cuts: range | list[int]) -> None:
@@ -198,11 +236,29 @@ class Simulator:
         self._finished_s = when_s
         return [self._humping("finished")]
 
+    def _routine_reports(self) -> list[Input]:
+        if self._world.now_s < self._reports_due_s:
+            return []
+        self._reports_due_s += _REPORT_EVERY_S
+        self._sensors.forget_reports()
+        reports = [report for track in self.job.free_lengths_m for report in self._fill_report(track)]
+        return [self._sensors.weather(self.unix_s), *reports]
+
+    def _drawn_back(self) -> list[Input]:
+        cut, advice = self.shunter.finish(), self._crew.speed_advice
+        self._standing_since_s = self.unix_s
+        if advice:
+            self.receive(advice)
+        messages = self._fill_report(self.results[cut].track)
+        return messages + self._finish(self._world.now_s) if cut == len(self.results) - 1 else messages
+
     def _speed_report(self) -> list[Input]:
         world = self._world
         speed_mps, wanted_mps = world.train_speed_mps, world.wanted_speed_mps
         self._standing_since_s = None if speed_mps else self._standing_since_s or self.unix_s
-        if self._finished_s is None and self.unix_s > (self._standing_since_s or math.inf) + _GIVE_UP_S:
+        pushing_down = self._crew.speed_advice is not None and self._crew.speed_advice.push_down
+        patience_s = _LONGEST_RUN_OUT_S * 3 if pushing_down else _GIVE_UP_S
+        if self._finished_s is None and self.unix_s > (self._standing_since_s or math.inf) + patience_s:
             return self._finish(world.now_s)
         change_mps = abs(speed_mps - self._reported_mps)
         if self._finished_s is not None or change_mps < (1e-6 if speed_mps == wanted_mps else _WORTH_REPORTING_MPS):
@@ -216,13 +272,15 @@ class Simulator:
         if happening.kind == motion.CROSSED:
             return self._cross(happening)
         if happening.kind == motion.CAME_FREE:
-            result.free_s = happening.when_s
+            result.free_s, result.fenced = happening.when_s, result.track in self.shunter.fences
             result.free_m = world.front_m(cut) + sum(ahead.length_m for ahead in self.job.cuts[:cut])
             last = cut == len(self.results) - 1
             messages = self._finish(happening.when_s) if last else self._sensors.weighing(cut + 2, self.unix_s)
             return messages + self.mishaps.came_free(cut, self.unix_s)
         if happening.kind == motion.COUPLED:
             result.coupling_mps, result.coupled_s = happening.speed_mps, happening.when_s
+            if happening.what < 0 and world.at_skate(cut):
+                result.skate_mps = happening.speed_mps
             result.caught_up = world.front_m(cut) < route.park.from_m
         elif world.tail_m(cut) + self.job.cuts[cut].wagons[-1].overhang_m < route.sections[-1].to_m:
             result.stalled |= result.coupling_mps is None

@@ -148,8 +148,9 @@ class MessageWire(Wire):
     def _old_ones(self, message: Input, now_s: float) -> list[Input]:
         """All that has been sent so far comes once more, as it would from an earlier train."""
         if self.struck_s is None:
-            self._history.append(message)
-            if now_s >= self.from_s:
+            if now_s < self.from_s:
+                self._history.append(message)
+            else:
                 self._strike(now_s)
                 return [
                     old.model_copy(update={"ts": old.ts - _STALE})

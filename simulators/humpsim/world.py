@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -34,6 +35,7 @@ class World:
     def __init__(self, yard: Yard, rails: Rails, job: Job, site: Site, truths: list[Truth]) -> None:
         self._yard = yard
         self._rails = rails
+        self._skates_m: dict[str, float] = {}
         self._free_lengths_m = dict(job.free_lengths_m)
         self._job = job
         self._site = site
@@ -108,7 +110,7 @@ class World:
         for axle in range(self._links[cut, m.FIRST_AXLE], self._links[cut, m.END_AXLE]):
             place_m = self._cuts[cut, m.X] - self._axles[axle, m.OFFSET]
             self._places[axle, m.PIECE] = m.piece_at(self._pieces, cut, place_m, 0)
-        self._cuts[cut, m.STANDING] = route.park.to_m + self._free_lengths_m.get(route.track, route.track_length_m)
+        self._cuts[cut, m.STANDING] = self._barrier_m(route)
         self._links[cut, m.POSITIONS] = len(route.positions)
         span_m = self._axles[self._links[cut, m.END_AXLE] - 1, m.OFFSET]
         self._cuts[cut, m.CLEAR] = route.sections[-1].to_m + span_m + _SHOULDER_M
@@ -150,9 +152,36 @@ class World:
     def set_free_length(self, track: str, free_m: float) -> None:
         """Puts standing wagons there, for the cuts that have not got so far."""
         self._free_lengths_m[track] = free_m
-        for cut, route in enumerate(self.routes):
-            if route.track == track and self.front_m(cut) < route.park.to_m + free_m:
-                self._cuts[cut, m.STANDING] = route.park.to_m + free_m
+        self._move_barrier(track)
+
+    def set_skate(self, track: str, place_m: float | None) -> None:
+        """From the park retarder's exit. A cut that reaches it is taken to stop there."""
+        self._skates_m[track] = math.inf if place_m is None else place_m
+        self._move_barrier(track)
+
+    def at_skate(self, cut: int) -> bool:
+        route = self.routes[cut]
+        return self.front_m(cut) >= route.park.to_m + self._skates_m.get(route.track, math.inf)
+
+    def set_down(self, cut: int, place_m: float) -> None:
+        """Leaves a cut standing with its first axle there, beyond all sections."""
+        self._cuts[cut, [m.X, m.V]] = place_m, 0.0
+        self._links[cut, [m.STATE, m.HEAD]] = m.HELD, cut
+
+    def close_up(self, first: int, until: int) -> list[int]:
+        """Pushes the cuts that stand behind `first` on its track up to it, and returns them."""
+        behind = [
+            n for n in range(first + 1, until) if self.routes[n] is self.routes[first] and self.front_m(n) < _AWAY_M
+        ]
+        for ahead, cut in pairwise([first, *behind]):
+            self.set_down(cut, self.tail_m(ahead) - float(self._cuts[cut, m.NOSE]))
+        return behind
+
+    def draw_back(self, first: int) -> None:
+        """Takes the train, from that cut on, to where it started from."""
+        if first < len(self.routes):
+            self._cuts[first:, m.X] += START_M - self._cuts[first, m.X]
+            self._places[self._links[first, m.FIRST_AXLE] :, m.PIECE] = 0
 
     def free_length_m(self, track: str) -> float:
         """To the first wagon that stands."""
@@ -200,6 +229,15 @@ class World:
 
     def all_still(self) -> bool:
         return not self._cuts[:, m.V].any()
+
+    def _barrier_m(self, route: Route) -> float:
+        free_m = self._free_lengths_m.get(route.track, route.track_length_m)
+        return route.park.to_m + min(free_m, self._skates_m.get(route.track, math.inf))
+
+    def _move_barrier(self, track: str) -> None:
+        for cut, route in enumerate(self.routes):
+            if route.track == track and self.front_m(cut) < self._barrier_m(route):
+                self._cuts[cut, m.STANDING] = self._barrier_m(route)
 
     def _describe(self, index: int, cut: Cut, front_m: float) -> None:
         air, truth, row = self._job.air, self._truths[index], self._cuts[index]

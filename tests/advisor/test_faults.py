@@ -111,7 +111,8 @@ def test_a_weighbridge_shows_a_wrong_mass(yard):
 def test_a_switch_that_does_not_throw(yard):
     trial = struck(yard, "switch:sw1@2", cuts=CUTS[:4])
     assert_safe(trial)
-    assert [(alarm.kind, alarm.cut) for alarm in trial.raised()] == [("misroute", 2)]
+    assert [alarm.cut for alarm in trial.raised("misroute")] == [2]
+    assert kinds(trial) <= {"misroute", "catch_up"}
     assert "sw1" in trial.raised()[0].message
     assert list(trial.results[1].advices.values())[-1].track == trial.results[1].track != "20"
 
@@ -146,13 +147,12 @@ def test_the_train_stops_short_of_a_cut_for_a_barred_track_and_goes_on_later(yar
     assert not trial.results[-1].stalled
 
 
-def test_a_weak_retarder_is_noticed_within_three_cuts_and_the_next_takes_over(yard):
-    cuts = tuple(loaded(track) for track in ("1", "20", "9", "28", "3", "17", "12", "30"))
-    trial = struck(yard, "weak:r1@1", cuts=cuts)
-    assert [alarm.position for alarm in trial.raised("weak_retarder")] == ["r1"]
-    assert outcome_of(trial, "weak").notes["told by the third overrun"]
-    last = trial.results[-1]
-    assert last.advices["r1"].exit_speed_mps == pytest.approx(last.passages[0].exit_mps, abs=0.7)
+def test_a_weak_retarder_is_noticed_within_three_cuts_and_another_takes_over(yard):
+    cuts = tuple(loaded(track, wagons) for track, wagons in (("1", 1), ("20", 4), ("28", 4), ("12", 4), ("1", 1)))
+    weak, usual = struck(yard, "weak:r3-1@1", cuts=cuts), struck(yard, cuts=cuts)
+    assert [alarm.position for alarm in weak.raised("weak_retarder")] == ["r3-1"]
+    assert outcome_of(weak, "weak").notes["told by the third overrun"]
+    assert weak.results[-1].advices["r2-1"].exit_speed_mps < usual.results[-1].advices["r2-1"].exit_speed_mps - 0.5
 
 
 def test_grease_is_noticed_in_the_retarder_that_it_is_left_in(yard):

@@ -40,7 +40,8 @@ def site(tmp_path_factory):
     ports = free_port(), free_port()
     tls = f"cafile {folder}/ca.pem\ncertfile {folder}/broker.pem\nkeyfile {folder}/broker.pem\n"
     (folder / "broker.conf").write_text(
-        f"user {getpass.getuser()}\nallow_anonymous false\nset_tcp_nodelay true\nacl_file {ACL}\npassword_file {folder}/passwords\n"
+        f"user {getpass.getuser()}\nallow_anonymous false\nset_tcp_nodelay true\n"
+        f"acl_file {ACL}\npassword_file {folder}/passwords\n"
         f"listener {ports[0]} {LOOPBACK}\n{tls}"
         f"listener {ports[1]} {LOOPBACK}\n{tls}require_certificate true\nuse_identity_as_username true\n"
     )
@@ -87,7 +88,7 @@ def test_who_is_not_let_in_and_which_broker_is_not_trusted(site, wrong):
         async with client(site, **{"user": "viewer"} | wrong):
             pass
 
-    with pytest.raises(aiomqtt.MqttError, match="authorized|certificate verify"):
+    with pytest.raises(aiomqtt.MqttError, match=r"authorized|certificate verify"):
         asyncio.run(connect())
 
 
