@@ -92,7 +92,8 @@ def _decide(situation: Situation, cut: RollingCut, stage: Stage, now_s: float) -
     listed, index = cut.listed, cut.advised
     before = listed.mode[:index]
     if index == len(listed.route.positions) - 1:
-        cut.estimate.forget_drag()
+        if cut.approaching:
+            cut.estimate.forget_drag()
         switch_to_come = any(section.is_switch for section in listed.route.sections[max(cut.entered_sections - 1, 0) :])
         return aim(cut, situation.trial(cut), situation.neighbours(listed, now_s) if switch_to_come else [])
     if listed.modes is None or situation.obstructions.ahead_of(cut, situation.tracker.cuts):

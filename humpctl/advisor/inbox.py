@@ -90,7 +90,9 @@ class Inbox:
         halts = isinstance(event, Humping) and event.state != "pushing"
         if not fleeting or halts:
             return Admitted(event, after_gap=after_gap)
-        if arrival.retained or age_s > (_OLD_COMMAND_S if isinstance(event, Command) else OLD_S):
+        # A person's clock need not be that of the events.
+        old_s = OLD_S if not isinstance(event, Command) else math.inf if arrival.unix_s is None else _OLD_COMMAND_S
+        if arrival.retained or age_s > old_s:
             self._refused(event, "from the broker's store" if arrival.retained else f"{age_s:.0f} s late", arrival)
             return Admitted(event, old=True) if isinstance(event, SectionState) else None
         if age_s > LATE_S and isinstance(event, SectionState):

@@ -56,7 +56,7 @@ def _stopping_mps(situation: Situation, listed: ListedCut, place_m: float, now_s
     """The most from which the train stops with this cut short of the crest, and every cut before it free."""
     train, slowing_mps2 = listed.train, _STOPPING_SHARE * situation.model.acceleration_mps2
     stop_m, coming = listed.place_m - _SHORT_OF_CREST_M, train.waiting[0]
-    if coming is listed:
+    if coming is listed or _obstacle(situation, listed):  # then nothing is lost by stopping sooner
         return _stepped(math.sqrt(2 * slowing_mps2 * max(stop_m - place_m, 0.0)))
     last_free_m = train.cuts[listed.number - 2].free_m
     speed_mps = math.sqrt(2 * slowing_mps2 * max(max(stop_m, last_free_m + _SURELY_FREE_M) - place_m, 0.0))

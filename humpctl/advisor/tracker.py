@@ -77,11 +77,17 @@ class Tracker:
 
     @staticmethod
     def overdue_s(cut: RollingCut, now_s: float) -> float:
-        """How long it is since the cut should surely have made its next edge; negative until then."""
+        """How long it is since the cut should surely have shown itself again; negative until then."""
         still_pushed = cut.estimate.series.start < cut.estimate.course.ground.pushed_until
         if cut.done or (still_pushed and cut.listed.train.finished_s is None):
             return -math.inf
-        mean_s, sigma_s = cut.expected_s(cut.estimate.course.next_occupying[cut.next_edge] or -1)
+        course = cut.estimate.course
+        edge = course.next_occupying[cut.next_edge] or len(course.edges) - 1
+        if not (cut.estimate.surprised or cut.estimate.dragging):
+            # One section may be dead, and braking the cuts behind for nothing is a danger of its own.
+            silent = course.edges[cut.next_edge].section
+            edge = next((n for n in range(edge, len(course.edges)) if course.edges[n].section != silent), -1)
+        mean_s, sigma_s = cut.expected_s(edge)
         return now_s - mean_s - _OVERDUE_SIGMAS * sigma_s - _OVERDUE_S
 
     def may_be_coupled(self, cut: RollingCut) -> bool:

@@ -256,7 +256,8 @@ class Simulator:
         world = self._world
         speed_mps, wanted_mps = world.train_speed_mps, world.wanted_speed_mps
         self._standing_since_s = None if speed_mps else self._standing_since_s or self.unix_s
-        pushing_down = self._crew.speed_advice is not None and self._crew.speed_advice.push_down
+        advice = self._crew.speed_advice
+        pushing_down = self.shunter.cut is not None or (advice is not None and advice.push_down)
         patience_s = _LONGEST_RUN_OUT_S * 3 if pushing_down else _GIVE_UP_S
         if self._finished_s is None and self.unix_s > (self._standing_since_s or math.inf) + patience_s:
             return self._finish(world.now_s)

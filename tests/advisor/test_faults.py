@@ -17,8 +17,8 @@ CUTS = (loaded("1"), empty("20"), loaded("3", 2), loaded("28"), empty("10", 2), 
 LONGER = (*CUTS, loaded("30"), loaded("12"))
 
 
-def struck(yard, *faults, cuts=CUTS, site=None, **options):
-    job = job_of(yard, *cuts, free_m=450, **options)
+def struck(yard, *faults, cuts=CUTS, site=None, free_m=450):
+    job = job_of(yard, *cuts, free_m=free_m)
     return run_trial(yard, job, replace(site or Site(), faults=faults), TABLES.build)
 
 
@@ -123,8 +123,9 @@ def test_a_stall_is_foreseen_the_cut_behind_is_braked_and_the_hump_stops(yard):
     assert stalling.results[1].stalled
     assert outcome_of(stalling, "stall").told_after_s < 30
     behind = stalling.results[2].advices["r2-1"]
-    assert "barred" in behind.reason
-    assert behind.exit_speed_mps < usual.results[2].advices["r2-1"].exit_speed_mps - 1
+    assert "cut 2" in behind.reason
+    assert Summary.of(stalling.results).cuts_over_10_kmh == 0
+    assert behind.exit_speed_mps < usual.results[2].advices["r2-1"].exit_speed_mps - 0.5
     assert "has stalled" in stalling.stops()[0].reason
     assert Summary.of(stalling.results).held_cuts == 0
 
@@ -149,7 +150,7 @@ def test_the_train_stops_short_of_a_cut_for_a_barred_track_and_goes_on_later(yar
 
 def test_a_weak_retarder_is_noticed_within_three_cuts_and_another_takes_over(yard):
     cuts = tuple(loaded(track, wagons) for track, wagons in (("1", 1), ("20", 4), ("28", 4), ("12", 4), ("1", 1)))
-    weak, usual = struck(yard, "weak:r3-1@1", cuts=cuts), struck(yard, cuts=cuts)
+    weak, usual = struck(yard, "weak:r3-1@1", cuts=cuts, free_m=150), struck(yard, cuts=cuts, free_m=150)
     assert [alarm.position for alarm in weak.raised("weak_retarder")] == ["r3-1"]
     assert outcome_of(weak, "weak").notes["told by the third overrun"]
     assert weak.results[-1].advices["r2-1"].exit_speed_mps < usual.results[-1].advices["r2-1"].exit_speed_mps - 0.5

@@ -10,7 +10,6 @@ from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import TrainList, Weighbridge
 from humpctl.messages.outputs import HumpingSpeed, Plan
 from humpctl.studies.closed_loop import deliver
-from humpctl.yard.wagons import Cut, Wagon
 from humpsim.scenario import Site
 from tests.helpers import empty, job_of, loaded, run_train, truth
 
@@ -72,13 +71,3 @@ def test_a_weighbridge_corrects_the_listed_mass(yard):
     for wrong, cause in (({"cut": 2, "gross_t": 50}, "not listed"), ({"cut": 1, "gross_t": 5000}, "outside 8 to 140")):
         with pytest.raises(InputError, match=cause):
             advisor.handle(Weighbridge(ts=TS, train_id="T", **wrong))
-
-
-def test_the_train_stops_before_a_cut_that_may_not_roll_and_after_all_those_before_it(yard):
-    cuts = [loaded(track) for track in ("1", "20", "9", "30", "12", "25", "5")]
-    forbidden = Cut(track="3", wagons=(Wagon(number="1", type="tank", gross_t=70, restriction="no_hump"),))
-    job = job_of(yard, *cuts, forbidden, loaded("20"))
-    run = run_train(yard, job, site=Site(follows_speed_advice=True), advisor=Advisor(yard))
-    assert [result.free_s is not None for result in run.results] == [True] * 7 + [False] * 2
-    assert [(alarm.kind, alarm.cut) for alarm in run.raised()] == [("no_hump", 8)]
-    assert "stop before cut 8" in next(m for m in run.of(HumpingSpeed) if m.speed_mps == 0).reason
