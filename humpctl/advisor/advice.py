@@ -96,7 +96,7 @@ def _decide(situation: Situation, cut: RollingCut, stage: Stage, now_s: float) -
             cut.estimate.forget_drag()
         switch_to_come = any(section.is_switch for section in listed.route.sections[max(cut.entered_sections - 1, 0) :])
         return aim(cut, situation.trial(cut), situation.neighbours(listed, now_s) if switch_to_come else [])
-    if listed.modes is None or situation.obstructions.ahead_of(cut, situation.tracker.cuts):
+    if listed.modes is None or situation.to_brake_for(cut):
         trial = situation.trial(cut)
         return without_tables(cut, trial, slice_after(trial, before), situation.neighbours(listed, now_s))
     live, tabled = cut.live if cut.live and cut.live.before == before else None, listed.modes.domain.slice_near(before)

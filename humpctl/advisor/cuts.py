@@ -172,7 +172,7 @@ class RollingCut:
     @property
     def provisional(self) -> bool:
         """A single edge shows it, and that may be a section's fault."""
-        return len(self.entered_s) == 1 and not self.left_s and len(self.seen_edges) == 1
+        return len(self.entered_s) == 1 and not (self.left_s or self.shared) and len(self.seen_edges) == 1
 
     @property
     def span_m(self) -> float:

@@ -24,6 +24,7 @@ _SHORTEST_TIMING_S = 0.5  # a shorter stretch says nothing about speed
 _SLOWEST_MPS = 0.05
 _LEAST_RESISTANCE_N_PER_KN = 0.05
 _SPEED_MARGIN_MPS = 0.5
+_LEAST_NOISE_S = 0.6  # a noisy site is not yet known to be one
 _EARLIEST_SHARE = 0.9
 _DRAG_FROM_S = 2.0  # a shorter stretch cannot tell drag from a wrong timestamp
 _MOST_DRAG_N_PER_KN = 30.0
@@ -144,7 +145,7 @@ class Estimate:
             return -math.inf
         drop_mm = max(float(ground.drop_mm[self.course.node_at(place_m - 1e-6)]) - fix.drop_mm, 0.0)
         mean_mps = (fix.speed_mps + math.sqrt(fix.speed_mps**2 + 2 * ground.gravity_mps2 * drop_mm / 1000)) / 2
-        noise_s = _SURPRISE_SIGMAS * self._learning.timestamp_sigma_s
+        noise_s = max(_SURPRISE_SIGMAS * self._learning.timestamp_sigma_s, _LEAST_NOISE_S)
         return fix.unix_s + _EARLIEST_SHARE * (place_m - fix.place_m) / mean_mps - noise_s
 
     def passed_s(self, place_m: float) -> float | None:

@@ -5,6 +5,7 @@ shortfall passes the threshold within two or three cuts. The power is then taken
 """
 
 import math
+from collections import deque
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -14,8 +15,9 @@ from humpctl.advisor.situation import Situation
 from humpctl.yard.layout import Position
 
 _ALLOWANCE_SIGMAS, _THRESHOLD_SIGMAS = 1.5, 3.5
-_MOST_SIGMAS = 5.0  # so that it takes two cuts; one may be greasy itself
+_MOST_SIGMAS = 4.5  # so that it takes two cuts; one may be greasy itself
 _MOST_SIGMAS_AT_PARK = 6.0  # there the next cut may be hours away, and a weak retarder is the last
+_OTHERS, _FEWEST_OTHERS, _HABIT_SHARE = 12, 2, 0.8
 _STRETCH_M = 20.0
 _MODEL_SIGMA_MPS = 0.1
 _UNEVEN_SIGMA_MPS = 0.2  # of a speed that is taken from the time inside the position
@@ -34,6 +36,7 @@ class Retarders:
         self._situation = situation
         self._alarms = alarms
         self._evidence: dict[str, _Evidence] = {}
+        self._park_overs_mps: deque[tuple[str, float]] = deque(maxlen=_OTHERS)
 
     def judge(self, cut: RollingCut, ts: datetime) -> bool:
         """Returns whether a position's power has changed."""
@@ -87,8 +90,14 @@ class Retarders:
         sigma_mps = math.hypot(sigma_mps, position.exit_sigma_mps * situation.learning.sigma_factor(position))
         if passage.free_mps - passage.exit_mps < _ALLOWANCE_SIGMAS * sigma_mps:
             return False  # it asked too little to show anything
-        most = _MOST_SIGMAS_AT_PARK if position is cut.listed.route.park else _MOST_SIGMAS
-        excess = min((exit_mps - passage.exit_mps) / sigma_mps, most) - _ALLOWANCE_SIGMAS
+        over_mps, most = exit_mps - passage.exit_mps, _MOST_SIGMAS
+        if position is cut.listed.route.park and passage.radar is None:
+            # Late braking looks like a fast exit there, but it is a habit of the whole site.
+            others_mps = [mps for name, mps in self._park_overs_mps if name != position.id]
+            self._park_overs_mps.append((position.id, over_mps))
+            over_mps -= _HABIT_SHARE * max([0.0, *others_mps])
+            most = _MOST_SIGMAS_AT_PARK if len(others_mps) >= _FEWEST_OTHERS else most
+        excess = min(over_mps / sigma_mps, most) - _ALLOWANCE_SIGMAS
         rated_v2 = 2 * cut.estimate.course.ground.gravity_mps2 * position.energy_height_m
         share = max(passage.free_mps**2 - exit_mps**2, 0.0) / rated_v2
         evidence.sigmas = max(evidence.sigmas + excess, 0.0)

@@ -11,7 +11,7 @@ from humpctl.advisor.cuts import ListedCut, RollingCut, Train
 from humpctl.advisor.guards import Aim
 from humpctl.advisor.learning import Learned, Learning
 from humpctl.advisor.model import Model
-from humpctl.advisor.obstructions import Obstructions
+from humpctl.advisor.obstructions import Obstruction, Obstructions
 from humpctl.advisor.separation import Meeting, meetings
 from humpctl.advisor.tracker import Tracker
 from humpctl.advisor.tracks import Track
@@ -153,7 +153,7 @@ class Situation:
                 if route is not listed.route:
                     cut.aim = "short" if self.tracks[route.track].guard.restricted else cut.aim
                     free_m = np.minimum(free_m, self._capped_m(listed, self.tracks[route.track].free_length_m(), route))
-        if obstruction := self.obstructions.ahead_of(cut, self.tracker.cuts):
+        if obstruction := self.to_brake_for(cut):
             free_m, ahead = np.minimum(free_m, obstruction.place_m - listed.route.park.to_m), None
         if not is_park:
             # A cut sent crawling through the switches is sure to be run into, so a small chance that the track
@@ -161,6 +161,12 @@ class Situation:
             free_m = np.maximum(free_m, np.sort(free_m)[int(_LEFT_TO_PARK_SHARE * len(free_m))])
         estimate, limits = cut.estimate, self._live_limits[cut.aim]
         return Trial(estimate.course, estimate.series, limits, free_m, ahead, limits.allowed // 2)
+
+    def to_brake_for(self, cut: RollingCut) -> Obstruction | None:
+        """It is left to the last position that can stop the cut: one that crawls from the first blocks every route."""
+        obstruction = self.obstructions.ahead_of(cut, self.tracker.cuts)
+        later = cut.listed.route.positions[cut.advised + 1 : -1]
+        return None if obstruction and any(p.from_m < obstruction.place_m for p in later) else obstruction
 
     def rolling(self, listed: ListedCut) -> RollingCut | None:
         return next((cut for cut in self.tracker.cuts if cut.listed is listed), None)

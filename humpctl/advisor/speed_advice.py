@@ -108,6 +108,10 @@ def _obstacle(situation: Situation, listed: ListedCut) -> str | None:
         return f"has no room on track {listed.route.track}"
     if obstruction := situation.obstructions.barring(listed.route):
         return f"has its way barred: {obstruction.what}"
+    for one in situation.obstructions.values():
+        # The cuts that are braked behind it will stand further up, in everyone's way.
+        if any(section.is_switch and one.place_m < section.to_m for section in one.route.sections):
+            return f"must wait: {one.what} in the switches"
     return "cannot be braked enough" if situation.lacks_braking(listed) and not (listed.waived or listed.push) else None
 
 

@@ -149,7 +149,10 @@ def test_the_train_stops_short_of_a_cut_for_a_barred_track_and_goes_on_later(yar
 
 
 def test_a_weak_retarder_is_noticed_within_three_cuts_and_another_takes_over(yard):
-    cuts = tuple(loaded(track, wagons) for track, wagons in (("1", 1), ("20", 4), ("28", 4), ("12", 4), ("1", 1)))
+    cuts = tuple(
+        loaded(track, wagons)
+        for track, wagons in (("9", 1), ("17", 1), ("1", 1), ("20", 4), ("28", 4), ("12", 4), ("1", 1))
+    )
     weak, usual = struck(yard, "weak:r3-1@1", cuts=cuts, free_m=150), struck(yard, cuts=cuts, free_m=150)
     assert [alarm.position for alarm in weak.raised("weak_retarder")] == ["r3-1"]
     assert outcome_of(weak, "weak").notes["told by the third overrun"]
