@@ -2,10 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench figures faults soak restricted wheel-check constraints
+.PHONY: demo console schemas test lint bench figures faults soak restricted wheel-check constraints
 
 demo: $(VENV)/.installed
 	$(BIN)/humpctl demo $(ARGS)
+
+# The demo at a speed for watching.
+console: $(VENV)/.installed
+	$(BIN)/humpctl demo --speedup 2 --trains 20 $(ARGS)
+
+schemas: $(VENV)/.installed
+	$(BIN)/humpctl schemas docs/api
 
 test: $(VENV)/.installed
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
 from humpctl.advisor.model import Model
@@ -26,6 +26,16 @@ def parse_host_port(text: str) -> tuple[str, int]:
     return host.strip("[]") or "127.0.0.1", int(port)
 
 
+class Console(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    token: SecretStr | None = None
+    token_file: Path | None = None
+    """With neither, the console shows but cannot act."""
+    hosts: tuple[str, ...] = ()
+    """The names that it is reached by, besides `localhost` and plain addresses."""
+
+
 class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -38,6 +48,7 @@ class Settings(BaseModel):
     sorting_plan: Path | None = None
     telegram: Codes = Codes()
     access: Access = Access()
+    console: Console = Console()
     journal: Retention = Retention()
     advisor: Model = Model()
 

@@ -44,7 +44,7 @@ def advise(situation: Situation, alarms: Alarms, cut: RollingCut, stage: Stage, 
     def corrected(speed_mps: float) -> float:
         return speed_mps and round(max(speed_mps - bias_mps, _SLOWEST_MPS), 2)
 
-    return Advice(
+    listed.told[position.id] = Advice(
         ts=ts,
         train_id=listed.train.id,
         cut=listed.number,
@@ -60,6 +60,7 @@ def advise(situation: Situation, alarms: Alarms, cut: RollingCut, stage: Stage, 
         valid_until=timestamp(_valid_until_s(cut, now_s)),
         risks=decision.risks,
     )
+    return listed.told[position.id]
 
 
 def has_left(cut: RollingCut, ts: datetime) -> bool:

@@ -31,6 +31,7 @@ from humpctl.advisor.reports import Reports, check_names
 from humpctl.advisor.retarders import Retarders
 from humpctl.advisor.situation import Situation
 from humpctl.advisor.trains import Trains
+from humpctl.advisor.view import View
 from humpctl.advisor.watch import track_statuses, watch_ages, watch_tracks
 from humpctl.errors import InputError
 from humpctl.messages.base import Message, timestamp
@@ -55,6 +56,7 @@ class Advisor:
         memory = memory or Memory()
         situation = self._situation = Situation(yard, model or Model(), learned or memory.learned)
         self._tracker = situation.tracker
+        self.view = View(situation)
         alarms = self._alarms = Alarms(memory.alarms)
         self._inbox = Inbox(alarms, memory.unix_s, memory.latest_s)
         self._trains = Trains(situation, alarms, memory.usual_speed_mps)
@@ -138,6 +140,14 @@ class Advisor:
         return self._alarms.standing
 
     @property
+    def shown_alarms(self) -> list[Alarm]:
+        return list(self._alarms.active.values())
+
+    @property
+    def humping_speed(self) -> HumpingSpeed | None:
+        return self._humping_speed
+
+    @property
     def power_fractions(self) -> dict[str, float]:
         """Of the positions that are reported or found to be weak."""
         return self._situation.power_fractions
@@ -210,7 +220,6 @@ class Advisor:
                     self._tell_tracks()
                 if not has_left(cut, self.ts):
                     advices.append(advise(self._situation, self._alarms, cut, "entry", self.ts))
-                    cut.advices[advices[-1].position] = advices[-1]
                 cut.advised += 1
                 if cut.advised == len(route.positions):
                     self._entered.append(cut)

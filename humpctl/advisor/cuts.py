@@ -11,7 +11,7 @@ from humpctl.advisor.learning import Adjustment, Spread
 from humpctl.advisor.schedule import Schedule
 from humpctl.messages.inputs import TrainList
 from humpctl.messages.outputs import Advice, PlannedCut
-from humpctl.modes.domain import Slice
+from humpctl.modes.domain import Domain, Slice
 from humpctl.modes.options import CutModes, Options
 from humpctl.physics.arrays import Floats
 from humpctl.physics.conditions import Conditions
@@ -73,6 +73,11 @@ class ListedCut:
     push: Push | None = None
     """While it waits."""
     was_to_be_pushed: bool = False
+    domain: Domain | None = None
+    told: dict[str, Advice] = field(default_factory=dict)
+    """The last advice, by position."""
+    seen: list[tuple[float, float]] = field(default_factory=list)
+    """As its estimate has it. These three outlast its run, to be shown."""
     waived: bool = False
     """An operator has let it roll with no safe mode."""
 
@@ -162,9 +167,8 @@ class RollingCut:
     checked_sections: int = 0
     passages: dict[int, Passage] = field(default_factory=dict)
     """By position, until its exit speed has been judged."""
-    advices: dict[str, Advice] = field(default_factory=dict)
     exits_mps: dict[str, float] = field(default_factory=dict)
-    """By position id: its entry advice, and its exit speed as measured."""
+    """By position id: its exit speed as measured."""
     stalled: bool = False
     aim: Aim = "usual"
     """As its last trial had it."""

@@ -10,6 +10,7 @@ def memory_of(situation: Situation) -> Memory:
         learned=situation.learning.learned.model_copy(deep=True),
         weather=situation.weather,
         reported_powers=situation.reported_powers,
+        switched_out=tuple(situation.switched_out),
         found_powers=situation.found_powers,
         tracks={name: track.memory() for name, track in situation.tracks.items()},
         circuits={
@@ -23,7 +24,7 @@ def memory_of(situation: Situation) -> Memory:
 
 def recall(situation: Situation, memory: Memory) -> None:
     """What the yard no longer has is left out. The trains are left to the caller."""
-    situation.weather = memory.weather
+    situation.weather, situation.switched_out = memory.weather, list(memory.switched_out)
     situation.reported_powers, situation.found_powers = dict(memory.reported_powers), dict(memory.found_powers)
     for name in memory.tracks.keys() & situation.tracks.keys():
         situation.tracks[name].recall(memory.tracks[name])

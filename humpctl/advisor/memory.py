@@ -33,6 +33,7 @@ class Memory(_Record):
     learned: Learned = Learned()
     weather: Weather | None = None
     reported_powers: dict[str, float] = {}
+    switched_out: tuple[str, ...] = ()
     found_powers: dict[str, float] = {}
     tracks: dict[str, TrackMemory] = {}
     circuits: dict[str, CircuitMemory] = {}

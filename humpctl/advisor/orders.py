@@ -98,6 +98,7 @@ class Orders:
                 continue
             old_modes = listed.modes
             listed.modes, listed.planned, listed.row = plan.modes, plan.message, plan.row
+            listed.domain = plan.modes.domain
             for cut in self._situation.tracker.cuts:
                 if plan.modes is not old_modes:
                     cut.options = None if cut.listed is listed else cut.options

@@ -22,13 +22,12 @@ from humpctl.physics.course import build_course
 from humpctl.physics.replicas import draw_replicas
 from humpctl.physics.series import Forces, Series
 from humpctl.yard.layout import Yard
-from humpctl.yard.wagons import Cut, Restriction
+from humpctl.yard.wagons import Cut
 
 _PACE_ROUNDS = 2
 _CAP_STEP_MPS = 0.1
 _SLOWEST_SHARE = 0.5  # of the nominal speed
 _PASSING_CUTS = 2
-_STRICTEST_FIRST: tuple[Restriction, ...] = ("no_hump", "careful")
 
 
 @dataclass(frozen=True)
@@ -193,7 +192,7 @@ class _Planner:
             positions=tuple(position.id for position in route.positions),
             mode=tuple(round(max(float(speed_mps), 0.0), 2) for speed_mps in stated_mps),
             humping_speed_mps=round(float(self._caps_mps[index]), 2),
-            restriction=next((name for name in _STRICTEST_FIRST if item.cut.has(name)), "none"),
+            restriction=item.cut.restriction,
             domain_exists=modes.domain.exists,
             risks=Risks(misrouted_wagons=wagons * misroute, misroute=misroute, **asdict(readings.outcome(row))),
         )

@@ -18,7 +18,8 @@ def record_of(cut: RollingCut, track: Track, ts: datetime) -> CutRecord:
             reason=advice.reason,
             exit_mps=cut.exits_mps.get(advice.position),
         )
-        for advice in cut.advices.values()
+        for advice in listed.told.values()
+        if advice.stage == "entry"
     )
     window_m, coupling_mps = track.outcome(listed) or (None, None)
     track.note_window(window_m or 0.0)

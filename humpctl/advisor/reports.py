@@ -134,6 +134,10 @@ class Reports:
                 situation.forget_limits()
             case i.CloseTrack():
                 situation.tracks[event.track].closed = event.closed
+            case i.SwitchOut():
+                others = [name for name in situation.switched_out if name != event.position]
+                situation.switched_out = others + [event.position] * event.out
+                situation.change_conditions()
             case i.ResetCalibration():
                 situation.learning.reset(event.position)
                 for name in [event.position] if event.position else list(situation.found_powers):

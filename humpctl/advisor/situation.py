@@ -54,6 +54,7 @@ class Situation:
         self.weather: Weather | None = None
         self.weather_stale = False
         self.reported_powers: dict[str, float] = {}
+        self.switched_out: list[str] = []
         self.found_powers: dict[str, float] = {}
         """Of the positions whose exit speeds have shown them to be weak."""
         self.obstructions = Obstructions()
@@ -69,7 +70,7 @@ class Situation:
 
     @property
     def power_fractions(self) -> dict[str, float]:
-        reported = self.reported_powers
+        reported = self.reported_powers | dict.fromkeys(self.switched_out, 0.0)
         return reported | {name: min(share, reported.get(name, 1.0)) for name, share in self.found_powers.items()}
 
     def train(self, train_id: str) -> Train | None:

@@ -19,6 +19,7 @@ def rolling_cut(situation: Situation, listed: ListedCut) -> RollingCut:
     situation.learning.loosen(trial.series.replicas, rng)
     listed.mode = listed.mode or complete(trial, ()).set_mps
     estimate = Estimate(trial.course, trial.series, rng, situation.learning)
+    listed.seen = estimate.seen
     estimate.learns = not listed.unsure
     return RollingCut(listed, estimate, Priors.of(trial.series.replicas), troubled=listed.unsure)
 
@@ -35,9 +36,8 @@ def follow_fronts(cut: RollingCut) -> None:
 def remake(situation: Situation, cut: RollingCut, body: Cut) -> None:
     """Follows the cut again, as `body`, by its front alone. A position that it is still in advises it afresh."""
     listed = cut.listed
-    if strictest := next((name for name in ("no_hump", "careful") if listed.cut.has(name)), None):
-        wagons = tuple(wagon.model_copy(update={"restriction": strictest}) for wagon in body.wagons)
-        body = Cut(track=body.track, wagons=wagons)
+    wagons = tuple(wagon.model_copy(update={"restriction": listed.cut.restriction}) for wagon in body.wagons)
+    body = Cut(track=body.track, wagons=wagons)
     listed.cut, listed.unsure, listed.modes = body, True, None
     listed.guessed |= listed.train.doubt is not None
     cut.estimate = rolling_cut(situation, listed).estimate

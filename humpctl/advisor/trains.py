@@ -177,6 +177,7 @@ class Trains:
             listed.train.started = min(listed.train.started, listed.number - 1)
             listed.route = self._situation.yard.routes[listed.cut.track]
             listed.mode = listed.modes.mode(listed.modes.options, listed.row) if listed.modes else ()
+            listed.told = {}
             listed.ordered = listed.ordered if listed.modes else None
         self._situation.closing.discard(listed)
         self._situation.bases_moved = True

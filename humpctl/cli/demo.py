@@ -36,6 +36,8 @@ def demo(
     On the reference yard the first train is the sample, 2041, unless --train gives another.
     """
     import asyncio
+    import os
+    import secrets
 
     from humpctl.service.http import listen
     from humpctl.settings import parse_host_port
@@ -76,9 +78,9 @@ def demo(
         for warning in c.read_listed(train, layout, sorting_plan, None).warnings:
             notes.print(f"warning: {warning}", style="yellow")
 
-    notes.print(
-        f"Starting the broker, the daemon (http://{http}/) and yard {layout.id}, at {speedup:g} times real time."
-    )
+    notes.print(f"Starting the broker, the daemon and yard {layout.id}, at {speedup:g} times real time.")
+    token = os.environ["HUMPCTL_CONSOLE__TOKEN"] = secrets.token_urlsafe(12)  # the daemon inherits it
+    notes.print(f"The console is at http://{http}/#token={token}", style="bold", soft_wrap=True)
     notes.print("The first start compiles the kernels, which takes about half a minute.", style="dim")
     show = (lambda _: None) if as_json else _Ticker().show
     try:

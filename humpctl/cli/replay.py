@@ -44,7 +44,7 @@ def replay(
                 train_report.write_report(
                     found[-1], parse_yard(reader.last_run()[-1].yard, "the journal's yard"), report
                 )
-            summaries = list(map(train_report.summary_of, found))
+            summaries = [one.summary() for one in found]
             if as_json:
                 c.print_json({"trains": summaries})
             else:

@@ -8,6 +8,7 @@ from pathlib import Path
 from humpctl.errors import InputError
 from humpctl.journal.schema import FILE_NAME, Entry, Segment, check_format
 
+_LAST_ID = 2**63 - 1
 _COLUMNS = ", ".join(Entry._fields)
 
 
@@ -27,11 +28,10 @@ class Reader:
         query = f"SELECT {_COLUMNS} FROM entries WHERE segment = ? ORDER BY id"
         return map(Entry._make, self._database.execute(query, (segment,)))
 
-    def cut_records(self) -> Iterator[tuple[int, str]]:
+    def cut_records(self, until: int | None = None) -> Iterator[tuple[int, str]]:
         """The newest first: each one's place in the journal, and its payload."""
-        return self._database.execute(
-            "SELECT id, payload FROM entries WHERE topic = 'cut' AND kind = 'out' ORDER BY id DESC"
-        )
+        query = "SELECT id, payload FROM entries WHERE topic = 'cut' AND kind = 'out' AND id <= ? ORDER BY id DESC"
+        return self._database.execute(query, (min(max(until or _LAST_ID, 0), _LAST_ID),))
 
     def published(self, topics: str, before: int) -> Iterator[Entry]:
         """On the topics that match a GLOB pattern, from a place in the journal backwards."""

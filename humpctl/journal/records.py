@@ -1,13 +1,13 @@
 """The trains in a journal, each with what became of its cuts."""
 
 from collections.abc import Iterator
-from datetime import datetime
 from itertools import islice
 
 from pydantic import BaseModel
 
 from humpctl.errors import InputError
 from humpctl.journal.reading import Reader
+from humpctl.messages.base import timestamp
 from humpctl.messages.outputs import Alarm, CutRecord
 
 _TRAIN_WITHIN_S = 4 * 3600.0  # an id that comes back after this, or repeats a cut's number, is another train's
@@ -23,26 +23,24 @@ class TrainRecord(BaseModel):
     alarms: list[Alarm] = []
 
     @property
-    def began(self) -> datetime:
-        return min(cut.ts for cut in self.cuts)
-
-    @property
     def from_s(self) -> float:
         return min(min(cut.times_s, default=cut.unix_s) for cut in self.cuts)
 
-    @property
-    def wagons(self) -> int:
-        return sum(cut.wagons for cut in self.cuts)
+    def summary(self) -> dict[str, object]:
+        return {
+            "train_id": self.train_id,
+            "began": timestamp(self.from_s).isoformat(timespec="seconds"),
+            "cuts": len(self.cuts),
+            "wagons": sum(cut.wagons for cut in self.cuts),
+            "misrouted_wagons": sum(cut.wagons for cut in self.cuts if cut.misrouted),
+            "stalled_cuts": sum(cut.stalled for cut in self.cuts),
+        }
 
-    @property
-    def misrouted_wagons(self) -> int:
-        return sum(cut.wagons for cut in self.cuts if cut.misrouted)
 
-
-def trains(reader: Reader) -> Iterator[TrainRecord]:
+def trains(reader: Reader, until: int | None = None) -> Iterator[TrainRecord]:
     """The newest first, without their alarms."""
     gathering: list[TrainRecord] = []
-    for place, payload in reader.cut_records():
+    for place, payload in reader.cut_records(until):
         cut = CutRecord.model_validate_json(payload)
         train = next((train for train in reversed(gathering) if train.train_id == cut.train_id), None)
         if train is None or not _belongs(cut, train):
@@ -60,7 +58,7 @@ def recent_trains(reader: Reader, count: int) -> list[TrainRecord]:
 
 def train_record(reader: Reader, train_id: str | None = None, key: int | None = None) -> TrainRecord:
     """The last train of that id, or the one with that key, or else the last of all; with its alarms."""
-    found = next((t for t in trains(reader) if train_id in (None, t.train_id) and key in (None, t.key)), None)
+    found = next((train for train in trains(reader, key) if train_id in (None, train.train_id)), None)
     if found is None:
         raise InputError(f"the journal has no humped train{'' if train_id is None else f' {train_id!r}'}")
     raised: dict[str, Alarm] = {}

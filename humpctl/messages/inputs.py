@@ -169,6 +169,16 @@ class CloseTrack(Command):
     closed: StrictBool
 
 
+class SwitchOut(Command):
+    """Takes a position out of use, whatever power it reports."""
+
+    TOPIC = "switch-out"
+    KEY = "position"
+
+    position: str
+    out: StrictBool
+
+
 class ResetCalibration(Command):
     """Forget what has been learned: of one position, as after its repair, or of the whole site."""
 
@@ -198,6 +208,7 @@ INPUTS = (
     PushDown,
     Fence,
     CloseTrack,
+    SwitchOut,
     ResetCalibration,
     Clock,
 )

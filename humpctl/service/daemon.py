@@ -16,13 +16,15 @@ from humpctl.advisor.core import Advisor, Event
 from humpctl.advisor.events import Arrival, Condition, Outage
 from humpctl.advisor.learning import Learned
 from humpctl.advisor.planning import TableOrder, TablesReady
+from humpctl.console.feed import Feed
+from humpctl.console.routes import console_routes
 from humpctl.errors import InputError
 from humpctl.journal.keeper import Keeper
 from humpctl.journal.store import Store
 from humpctl.messages.base import Message, timestamp
 from humpctl.messages.inputs import Clock, Input, TrainList
 from humpctl.messages.outputs import Advice, Calibration, Status
-from humpctl.messages.topics import TELEGRAM, Topics
+from humpctl.messages.topics import TELEGRAM, Topics, short_topic
 from humpctl.service import state_dir
 from humpctl.service.calibration_file import CalibrationFile
 from humpctl.service.health import KINDS, Health
@@ -30,6 +32,7 @@ from humpctl.service.http import listen, make_app, serving
 from humpctl.service.link import Link
 from humpctl.service.logs import configure_logs, log_message
 from humpctl.service.metrics import Metrics
+from humpctl.service.systemd import Systemd
 from humpctl.service.telegrams import Telegrams
 from humpctl.service.throttle import Throttle
 from humpctl.service.warmup import warm_up
@@ -65,6 +68,10 @@ class Daemon:
         self._health = Health(self._on_condition)
         self._link = Link(settings.broker_address(), self._topics, self._metrics, self)
         self._worker = TableWorker(self._on_tables)
+        self._feed = Feed(self, yard)
+        self._console = console_routes(self, self._feed, yard, settings)
+        self._metrics.pages.set_function(lambda: self._feed.pages)
+        self._systemd = Systemd()
         self._starting: str | None = "the kernels are warming up"
         self.stopping = False
 
@@ -75,6 +82,7 @@ class Daemon:
     async def run(self, listener: socket.socket) -> None:
         """Until cancelled."""
         app = make_app(self._yard.id, self._metrics.registry, self._not_ready_reason, self._calibration)
+        app.include_router(self._console)
         async with serving(app, listener):
             try:
                 await self._start()
@@ -82,7 +90,10 @@ class Daemon:
                     tasks.create_task(self._link.run())
                     tasks.create_task(self._keep_saving())
                     tasks.create_task(self._tick())
+                    tasks.create_task(self._keep_feeding())
+                    self._systemd.tell("READY=1")
             finally:
+                self._systemd.tell("STOPPING=1")
                 self._worker.stop()
                 if self._starting is None:
                     self._save()
@@ -93,6 +104,15 @@ class Daemon:
 
     def now_s(self) -> float:
         return time.time() if self._settings.clock == "wall" else self.advisor.ts.timestamp()
+
+    def trouble(self) -> str | None:
+        return self._not_ready_reason() or (None if self._link.answering else "the broker is not answering")
+
+    def act(self, event: Input) -> None:
+        if self._starting:
+            raise InputError(f"not yet: {self._starting}")
+        self._handle(event)
+        log.info("operator_action", topic=short_topic(event), operator=getattr(event, "operator", None))
 
     def on_connect(self) -> None:
         for message in self.advisor.standing_messages():
@@ -170,6 +190,15 @@ class Daemon:
     def _not_ready_reason(self) -> str | None:
         return self._starting or (None if self._link.connected else "not connected to the broker")
 
+    async def _keep_feeding(self) -> None:
+        """A fault in the picture must not stop the advice."""
+        while True:
+            try:
+                await self._feed.run()
+            except Exception:
+                self._fail("console_failed")
+                await asyncio.sleep(_SYNC_S / 10)
+
     async def _keep_saving(self) -> None:
         while True:
             for _ in range(_SYNCS_A_SAVE):
@@ -195,6 +224,7 @@ class Daemon:
                 ticked_s, arrival = due_s, self._arrival()
                 self._handle(Clock(ts=timestamp(arrival.unix_s or 0.0)), arrival)
             self._watch_journal()
+            self._systemd.alive()
 
     def _watch_journal(self) -> None:
         if (store := self._store) is None:
@@ -220,6 +250,7 @@ class Daemon:
                 self._worker.order(output)
             else:
                 self._link.send(output)
+                self._feed.notice(output)
                 if began_s is not None and isinstance(output, Advice) and output.stage == "entry":
                     self._metrics.advice_latency.observe(time.perf_counter() - began_s)
                 asyncio.get_running_loop().call_later(0.001, self._record, output)  # once it is on the wire

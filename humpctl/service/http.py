@@ -1,4 +1,4 @@
-"""The daemon's HTTP side: metrics and health."""
+"""The daemon's HTTP side: the console's page, metrics and health."""
 
 import asyncio
 import contextlib
@@ -6,10 +6,11 @@ import socket
 from collections.abc import AsyncIterator, Callable, Iterator
 
 import uvicorn
-from fastapi import FastAPI, Response
+from fastapi import FastAPI, Request, Response
 from fastapi.responses import JSONResponse
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 
+from humpctl.console.routes import static_file
 from humpctl.errors import InputError
 from humpctl.messages.outputs import Calibration
 
@@ -25,8 +26,11 @@ def make_app(
     app = FastAPI(openapi_url=None)
 
     @app.get("/")
-    async def index() -> dict[str, object]:
-        return {"service": "humpctl", "yard": yard_id, "routes": ["/healthz", "/readyz", "/metrics", "/calibration"]}
+    async def index(request: Request) -> Response:
+        if not request.headers.get("accept", "").startswith("application/json"):
+            return static_file("index.html")
+        routes = ["/healthz", "/readyz", "/metrics", "/calibration"]
+        return JSONResponse({"service": "humpctl", "yard": yard_id, "routes": routes})
 
     @app.get("/healthz")
     async def health() -> dict[str, str]:
@@ -66,7 +70,14 @@ class _Server(uvicorn.Server):
 @contextlib.asynccontextmanager
 async def serving(app: FastAPI, listener: socket.socket) -> AsyncIterator[None]:
     config = uvicorn.Config(
-        app, log_config=None, access_log=False, lifespan="off", ws="none", timeout_graceful_shutdown=_GRACE_S
+        app,
+        log_config=None,
+        access_log=False,
+        lifespan="off",
+        ws="websockets-sansio",
+        ws_max_size=1000,
+        ws_per_message_deflate=False,
+        timeout_graceful_shutdown=_GRACE_S,
     )
     server = _Server(config)
     task = asyncio.create_task(server.serve([listener]))

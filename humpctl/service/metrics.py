@@ -28,6 +28,7 @@ class Metrics:
         self.connections = self._counter("broker_connections", "Connections made to the broker")
         self.connected = self._gauge("broker_connected", "1 while connected")
         self.round_trip = self._gauge("broker_round_trip_seconds", "Of the last probe")
+        self.pages = self._gauge("console_pages", "Consoles that are open")
         self.journal_failing = self._gauge("journal_failing", "1 while the journal cannot be written")
         self.journal_dropped = self._counter("journal_dropped_entries", "Entries given up while it could not")
         self.advice_latency = self._histogram(

@@ -21,17 +21,6 @@ _PLAIN_WORD = re.compile(
 )
 
 
-def summary_of(train: TrainRecord) -> dict[str, object]:
-    return {
-        "train_id": train.train_id,
-        "began": train.began.isoformat(timespec="seconds"),
-        "cuts": len(train.cuts),
-        "wagons": train.wagons,
-        "misrouted_wagons": train.misrouted_wagons,
-        "stalled_cuts": sum(cut.stalled for cut in train.cuts),
-    }
-
-
 def rows_of(train: TrainRecord) -> list[list[object]]:
     """One for each passage through a position, or for a cut that had none."""
     rows = []
@@ -59,7 +48,7 @@ def write_report(train: TrainRecord, yard: Yard, path: Path) -> None:
     pages = Environment(loader=FileSystemLoader(DATA_DIR / "templates"), autoescape=True)
     page = pages.get_template("train.html").render(
         train=train,
-        summary=summary_of(train),
+        summary=train.summary(),
         header=_COLUMNS[1:],
         rows=[row[1:] for row in rows_of(train)],
         curves=_curves(train, yard),

@@ -122,5 +122,10 @@ class Cut(BaseModel):
     def axle_loads_t(self) -> list[float]:
         return [wagon.gross_t / wagon.axles for wagon in self.wagons for _ in range(wagon.axles)]
 
+    @property
+    def restriction(self) -> Restriction:
+        """The strictest of its wagons'."""
+        return "no_hump" if self.has("no_hump") else "careful" if self.has("careful") else "none"
+
     def has(self, restriction: Restriction) -> bool:
         return any(wagon.restriction == restriction for wagon in self.wagons)

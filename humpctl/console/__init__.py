@@ -1,0 +1,1 @@
+"""The operator's page, and the feed and the routes behind it."""

@@ -1,0 +1,43 @@
+"""Who may look, and who may act."""
+
+import hmac
+import ipaddress
+from urllib.parse import urlsplit
+
+from fastapi import HTTPException
+from starlette.requests import HTTPConnection
+
+
+class Guard:
+    def __init__(self, token: str | None, hosts: tuple[str, ...]) -> None:
+        self._token = token
+        self._hosts = {"localhost", *(host.lower() for host in hosts)}
+
+    def check_page(self, request: HTTPConnection) -> None:
+        """Another site's page is known by its origin, or by a name of its own that it has pointed at this address."""
+        host, origin = request.headers.get("host", ""), request.headers.get("origin")
+        try:
+            name = urlsplit(f"//{host}").hostname or ""
+            foreign = origin is not None and urlsplit(origin).netloc.lower() != host.lower()
+        except ValueError:
+            raise HTTPException(400, "the Host or Origin header is malformed") from None
+        if foreign or request.headers.get("sec-fetch-site") in ("cross-site", "same-site"):
+            raise HTTPException(403, "another site's page may not use the console")
+        if name not in self._hosts and not _is_address(name):
+            raise HTTPException(403, f"add {name[:100]!r} to the console.hosts setting to use the console by that name")
+
+    def check_operator(self, request: HTTPConnection) -> None:
+        self.check_page(request)
+        if self._token is None:
+            raise HTTPException(403, "actions are off, since no operator's token is set: see console.token_file")
+        given = request.headers.get("authorization", "").removeprefix("Bearer ")
+        if not hmac.compare_digest(given.encode("latin-1"), self._token.encode()):
+            raise HTTPException(401, "the operator's token is missing or wrong", {"WWW-Authenticate": "Bearer"})
+
+
+def _is_address(name: str) -> bool:
+    try:
+        ipaddress.ip_address(name)
+    except ValueError:
+        return False
+    return True

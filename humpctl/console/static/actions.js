@@ -1,0 +1,83 @@
+// What the operator can do. Each action carries the token, which lives only as long as the tab.
+import { say } from "./choices.js";
+import { byId, el } from "./dom.js";
+
+let hiding;
+
+const fromLink = new URLSearchParams(location.hash.slice(1)).get("token");
+if (fromLink) {
+  sessionStorage.setItem("token", fromLink);
+  history.replaceState(null, "", location.pathname);
+}
+
+function tell(text, refused = false) {
+  const notice = byId("notice");
+  Object.assign(notice, { textContent: text, hidden: false, className: refused ? "refused" : "" });
+  clearTimeout(hiding);
+  hiding = setTimeout(() => (notice.hidden = true), refused || text.includes("\n") ? 20000 : 3000);
+}
+
+async function post(path, body) {
+  try {
+    const headers = { Authorization: `Bearer ${sessionStorage.getItem("token") ?? ""}` };
+    const answer = await fetch(`api/actions/${path}`, { method: "POST", headers, body });
+    const said = await answer.json();
+    if (answer.ok) return said;
+    tell(say("refused", said.detail), true);
+  } catch (error) {
+    tell(say("refused", error.message), true);
+  }
+  return null;
+}
+
+export async function act(name, fields) {
+  if (await post(name, JSON.stringify({ ...fields, operator: sessionStorage.getItem("operator") || null }))) tell(say("done"));
+}
+
+async function upload(file) {
+  const read = await post(`train?file=${encodeURIComponent(file.name)}`, file);
+  if (read) tell([say("listed", read.train_id, read.cuts), ...read.warnings].join("\n"));
+}
+
+function form(title, fields, buttons) {
+  const onsubmit = (event) => {
+    event.preventDefault();
+    buttons[event.submitter.value](...fields.map((field) => (field.type === "file" ? field.files[0] : field.type === "number" ? field.valueAsNumber : field.value)));
+  };
+  for (const field of fields) field.setAttribute("aria-label", field.placeholder || say(title));
+  return el("form", { onsubmit, name: title }, el("h3", {}, say(title)), fields, Object.keys(buttons).map((key) => el("button", { value: key }, say(key))));
+}
+
+export function showActions(state) {
+  const among = (items) => el("select", {}, items.map(({ id }) => el("option", { value: id }, id)));
+  const number = (min) => el("input", { type: "number", min, required: true });
+  const kept = (type, key, placeholder) => el("input", { type, placeholder, value: sessionStorage.getItem(key), autocomplete: "off" });
+  const { tracks, positions } = state.yard;
+  const trainId = () => state.speed?.train_id ?? state.train?.train_id;
+  byId("actions").replaceChildren(
+    form("token", [kept("password", "token"), kept("text", "operator", say("name"))], {
+      keep: (token, operator) => {
+        sessionStorage.setItem("token", token.trim());
+        sessionStorage.setItem("operator", operator.trim());
+        tell(say("done"));
+      },
+    }),
+    form("upload", [el("input", { type: "file", required: true })], { send: upload }),
+    form("closing", [among(tracks)], {
+      close: (track) => act("close-track", { track, closed: true }),
+      open: (track) => act("close-track", { track, closed: false }),
+      lift: (track) => act("fence", { track, fenced: false }),
+    }),
+    form("retarder", [among(positions)], {
+      out: (position) => act("switch-out", { position, out: true }),
+      back: (position) => act("switch-out", { position, out: false }),
+      repaired: (position) => act("reset-calibration", { position }),
+    }),
+    form("length", [among(tracks), number(0)], { correct: (track, freeM) => act("track", { track, free_length_m: freeM }) }),
+    form("resync", [number(1)], {
+      resyncNow: (cut) => act("resync", { train_id: trainId(), cut }),
+      pushedDown: (cut) => act("push-down", { train_id: trainId(), cut, state: "finished" }),
+    }),
+    form("resume", [], { resumeNow: () => act("resume", {}) }),
+  );
+}

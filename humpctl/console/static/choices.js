@@ -1,0 +1,51 @@
+// What this browser's user has chosen, and the words and figures that follow from it.
+import { ENGLISH, UKRAINIAN, UKRAINIAN_ALARMS, UKRAINIAN_PHRASES } from "./words.js";
+
+export const choices = {
+  language: navigator.language.startsWith("uk") ? "uk" : "en",
+  unit: "mps",
+  theme: matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light",
+  sound: true,
+  pins: [],
+  onlyPinned: false,
+};
+try {
+  Object.assign(choices, JSON.parse(localStorage.getItem("humpctl")));
+} catch {
+  // The defaults serve.
+}
+
+export function choose(changes) {
+  Object.assign(choices, changes);
+  dispatchEvent(new Event("chosen"));
+  localStorage.setItem("humpctl", JSON.stringify(choices));
+}
+
+const ukrainian = () => choices.language === "uk";
+
+export const say = (key, ...values) =>
+  ((ukrainian() ? UKRAINIAN : ENGLISH)[key] ?? key).replace(/\{(\d)\}/g, (_, index) => values[index]);
+
+export const inUnit = (mps) => (choices.unit === "kmh" ? 3.6 * mps : mps);
+
+// Advice is rounded down, since the slower speed is the safer.
+export function speed(mps) {
+  const tenths = Math.floor(10 * inUnit(mps) + 1e-6) / 10;
+  return tenths.toFixed(1).replace(".", ukrainian() ? "," : ".");
+}
+
+export const clock = (unixS) => new Date(1000 * unixS).toLocaleTimeString("en-GB");
+
+// The daemon gives its reasons in English. A phrase that is not known here is shown as it came.
+export function phrase(text) {
+  if (!ukrainian()) return text;
+  const turned = (part) => UKRAINIAN_PHRASES.reduce((done, [from, to]) => done.replace(from, to), part);
+  return text.split("; ").map(turned).join("; ");
+}
+
+export function alarmText(alarm) {
+  if (!ukrainian() || !(alarm.kind in UKRAINIAN_ALARMS)) return alarm.message;
+  const about = [["cut", alarm.cut], ["track", alarm.track], ["section", alarm.position ?? alarm.section]];
+  const subject = about.filter(([, name]) => name).map(([kind, name]) => `${say(kind)} ${name}`).join(", ");
+  return `${subject}${subject && ". "}${UKRAINIAN_ALARMS[alarm.kind]}`;
+}

@@ -1,0 +1,103 @@
+// Takes the daemon's feed, and redraws what has changed.
+import { showActions } from "./actions.js";
+import { showAlarms, sound, soundBlocked } from "./alarms.js";
+import { showCards } from "./cards.js";
+import { choices, choose, clock, phrase, say } from "./choices.js";
+import { byId, el, setText } from "./dom.js";
+import { showPast } from "./past.js";
+import { Schematic } from "./schematic.js";
+import { showTrain } from "./train.js";
+import { showWhy } from "./why.js";
+
+const STALE_MS = 2000;
+const RECONNECT_MS = 1000;
+const TABS = ["yard", "why", "actions", "past"];
+const state = { live: false, heardMs: -Infinity, turns: {}, alarms: [] };
+const schematic = new Schematic(byId("yard"));
+let [tab, chosenCut, socket] = ["yard", null, null];
+
+const fresh = () => performance.now() - state.heardMs < STALE_MS;
+
+function showLive() {
+  state.live = fresh() && !state.now?.trouble;
+  document.body.classList.toggle("stale", !state.live);
+  setText(byId("banner"), state.live ? "" : fresh() ? say("noAdvice", phrase(state.now.trouble)) : say("noData"));
+  if (!state.now) return;
+  showCards(state);
+  setText(byId("clock"), fresh() && state.now.unix_s ? clock(state.now.unix_s) : "");
+  setText(byId("where"), say(state.train ? "whereTrain" : "where", state.yard.id, state.train?.train_id));
+  const faulty = state.alarms.filter((alarm) => alarm.kind === "section_fault").map((alarm) => alarm.section);
+  schematic.show(state.yard, { ...state.now, faulty, tracks: state.tracks });
+}
+
+function chooseCut(number) {
+  chosenCut = number;
+  showTrain(state.train, chosenCut, chooseCut);
+  openTab("why");
+}
+
+function openTab(name) {
+  tab = name;
+  for (const other of TABS) byId(other).hidden = other !== tab;
+  byId("tabs").replaceChildren(...TABS.map((one) => el("button", { role: "tab", "aria-selected": String(one === tab), onclick: () => openTab(one) }, say(one))));
+  if (!state.now) return;
+  if (tab === "why") showWhy(chosenCut, state);
+  if (tab === "past") showPast(state.yard);
+  showLive();
+}
+
+function showChoices() {
+  const flip = (key, one, other) => () => choose({ [key]: choices[key] === one ? other : one });
+  const button = (name, text, onclick) => el("button", { name, onclick }, text);
+  const blocked = choices.sound && soundBlocked();
+  Object.assign(document.documentElement, { lang: choices.language }).dataset.theme = choices.theme;
+  byId("choices").replaceChildren(
+    choices.pins.length ? button("pins", say(choices.onlyPinned ? "allPositions" : "onlyPinned"), flip("onlyPinned", true, false)) : "",
+    button("sound", say(blocked ? "soundBlocked" : choices.sound ? "soundOn" : "soundOff"), blocked ? () => {} : flip("sound", true, false)),
+    button("unit", say(choices.unit), flip("unit", "mps", "kmh")),
+    button("theme", say(choices.theme === "dark" ? "light" : "dark"), flip("theme", "dark", "light")),
+    button("language", say("language"), flip("language", "en", "uk")),
+  );
+}
+
+function showAll() {
+  showChoices();
+  showAlarms(state.alarms);
+  showTrain(state.train, chosenCut, chooseCut);
+  if (state.yard) showActions(state);
+  openTab(tab);
+}
+
+function take(parts) {
+  Object.assign(state, parts, { heardMs: performance.now() });
+  showLive();
+  if (parts.yard) return showAll();
+  if (parts.alarms) showAlarms(state.alarms);
+  if ("train" in parts) showTrain(state.train, chosenCut, chooseCut);
+}
+
+function connect() {
+  const own = (socket = new WebSocket(new URL("api/feed", location.href.replace(/^http/, "ws"))));
+  own.openedMs = performance.now();
+  own.onmessage = (event) => own === socket && take(JSON.parse(event.data));
+}
+
+setInterval(() => {
+  if (state.live && !fresh()) showLive();
+  sound(state.alarms, Boolean(state.now) && !state.live);
+}, 100);
+setInterval(() => {
+  if (tab === "why" && state.now) showWhy(chosenCut, state);
+  // A connection can die without a word, so silence is reason enough for a new one.
+  const silent = performance.now() - Math.max(state.heardMs, socket.openedMs) > 3 * STALE_MS;
+  if (socket.readyState === WebSocket.CLOSED || silent) {
+    socket.close();
+    connect();
+  }
+}, RECONNECT_MS);
+addEventListener("chosen", showAll);
+addEventListener("sounding", showChoices);
+addEventListener("resize", showLive);
+showAll();
+showLive();
+connect();
