@@ -1,11 +1,11 @@
 """`humpctl evaluate`."""
 
-from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 from humpctl.cli import common as c
+from humpctl.studies import options as o
 
 _DEFAULT_TRAINS = {"trio": 1200, "traffic": 40}
 
@@ -35,26 +35,29 @@ def evaluate(
         list[str] | None, typer.Option(metavar="NAME", help="How the yard differs from the model. May be repeated.")
     ] = None,
     seed: c.SeedOption = 1,
-    report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a self-contained HTML report.")] = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="Processes; one for each core by default.")] = None,
+    report: o.Report = None,
+    workers: o.Workers = None,
     yard: c.YardOption = "reference",
     as_json: c.JsonOption = False,
+    traffic: o.TrafficFile = None,
+    scheduler: o.Scheduler = None,
+    work_dir: o.WorkDir = None,
 ) -> None:
     """Compare braking policies in the simulator, on the same trains and the same chance."""
-    from rich.progress import Progress
-
+    from humpctl.errors import InputError
     from humpctl.studies.evaluation import report as reports
-    from humpctl.studies.evaluation.compare import Request, compare, parse_arms
+    from humpctl.studies.evaluation.compare import Request, compare_on, parse_arms
     from humpctl.studies.evaluation.runs import POLICIES
     from humpctl.studies.evaluation.scenarios import Scenario, trio_speed_mps
+    from humpctl.studies.runner import running
     from humpctl.yard.loading import load_yard
+    from humpsim.traffic import load_profile
 
-    layout, chosen, names, sites = (
-        load_yard(yard),
-        Scenario(scenario, weather, seed, outer_mps or None),
-        policy or (POLICIES if scenario == "traffic" else (*POLICIES, "static:free")),
-        site or ["standard"],
-    )
+    if traffic and scenario == "trio":
+        raise InputError("--traffic is for the scenario `traffic`: trios are all alike")
+    layout, sites = load_yard(yard), site or ["standard"]
+    chosen = Scenario(scenario, weather, seed, outer_mps or None, load_profile(traffic, layout))
+    names = policy or (POLICIES if scenario == "traffic" else (*POLICIES, "static:free"))
     next(chosen.jobs(layout, 0, 1))
     parse_arms(names, layout.nominal_speed_mps, sites)  # bad input is refused before any long work
     if report:
@@ -62,9 +65,8 @@ def evaluate(
     if speed_mps is None:
         speed_mps = trio_speed_mps(layout, chosen) if scenario == "trio" else layout.nominal_speed_mps
     request = Request(yard, chosen, parse_arms(names, speed_mps, sites), trains or _DEFAULT_TRAINS[scenario])
-    with Progress(console=c.console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Humping", total=request.trains)
-        comparison = compare(request, lambda done: bar.update(task, completed=done), workers)
+    with running(workers, scheduler, work_dir, c.console(stderr=True)) as runner:
+        comparison = compare_on(runner, request)
     if report:
         reports.write_report(comparison, report)
     if as_json:
@@ -72,5 +74,6 @@ def evaluate(
         return
     header, rows = reports.table_of(comparison, separator="\n")
     c.print_table(reports.title_of(comparison), header, rows)
+    c.print_table("What the windows and couplings cost", *reports.upkeep_table_of(comparison, separator="  "))
     for line in reports.findings_of(comparison):
         c.console().print(line, soft_wrap=True)

@@ -1,13 +1,7 @@
-"""A whole comparison: which arms it needs, running them on all cores, and what they show."""
+"""A whole comparison: which arms it needs, running them, and what they show."""
 
-import gc
-import multiprocessing
-import os
-import queue
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from pydantic import BaseModel
@@ -15,17 +9,18 @@ from scipy.optimize import minimize
 
 from humpctl.errors import InputError
 from humpctl.studies.evaluation.figures import Figures, Ratio, figures_of, risk_ratio
-from humpctl.studies.evaluation.fixed_plan import fixed_plan
-from humpctl.studies.evaluation.lookup import Lookup, tune_lookup
-from humpctl.studies.evaluation.runs import LIVE_POLICIES, POLICIES, Arm, Tally, run_shift
+from humpctl.studies.evaluation.runs import LIVE_POLICIES, POLICIES, Arm, Tally
 from humpctl.studies.evaluation.scenarios import Scenario
+from humpctl.studies.evaluation.tasks import Shift, Tuning, hump_shift, tune
+from humpctl.studies.runner import Runner
 from humpctl.yard.layout import Yard
 from humpctl.yard.loading import load_yard
-from humpsim.scenario import Site, site_named
+from humpsim.scenario import site_named
+from humpsim.traffic import STANDARD
 
 _TUNING_TRAINS = 12
 _OTHER_OVERSPEED_SHARES = (0.025, 0.045)
-_POLL_S = 0.2
+_HUMPING = "Humping trains"
 
 
 class Comparison(BaseModel):
@@ -41,6 +36,8 @@ class Comparison(BaseModel):
     """`table`'s, were it tuned to couple too fast as often as the named arm of humpctl."""
     static_wagons_per_hour_at_equal_risk: float | None
     """At the fixed speed where it misroutes as many as humpctl does at the advised speed."""
+    own_traffic: bool = False
+    """The trains follow a yard's profile, not the standard traffic."""
 
 
 @dataclass(frozen=True)
@@ -85,66 +82,28 @@ def _speed_mps(name: str, text: str | float) -> float:
 
 def compare(request: Request, progress: Callable[[int], None], workers: int | None = None) -> Comparison:
     """`progress` gets the number of trains done. The figures do not depend on the number of workers."""
-    scenario, arms = request.scenario, request.arms
+    with Runner(workers, watch=lambda stage, done, _: progress(done) if stage == _HUMPING else None) as runner:
+        return compare_on(runner, request)
+
+
+def compare_on(runner: Runner, request: Request) -> Comparison:
+    yard, scenario, arms = load_yard(request.yard_source), request.scenario, request.arms
     tables = [arm for arm in arms if arm.policy == "table"]
     paired = [arm for arm in tables if replace(arm, policy="humpctl") in arms and scenario.name == "traffic"]
     all_arms = (*arms, *(replace(arm, overspeed_share=share) for arm in paired for share in _OTHER_OVERSPEED_SHARES))
     speeds_mps = sorted({arm.speed_mps for arm in tables if arm.speed_mps})
-    firsts = range(0, request.trains, scenario.shift_trains)
-    workers = workers or len(
-        os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
-    )
-    context = multiprocessing.get_context("spawn")
-    ticks = context.Queue()
-    with ProcessPoolExecutor(workers, context, _start_worker, (ticks,)) as pool:
-        try:
-            lookups = dict(zip(speeds_mps, pool.map(partial(_tuned, request), speeds_mps), strict=True))
-            shifts = [pool.submit(_shift, request, all_arms, lookups, first) for first in firsts]
-            done = 0
-            while not all(shift.done() for shift in shifts) and not any(s.done() and s.exception() for s in shifts):
-                try:
-                    done += ticks.get(timeout=_POLL_S)
-                except queue.Empty:
-                    continue
-                progress(done)
-            results = [shift.result() for shift in sorted(shifts, key=lambda shift: not shift.done())]
-        except BaseException:
-            for child in multiprocessing.active_children():
-                child.terminate()
-            raise
-    progress(request.trains)
-    return _conclude(request, {arm: [tally for result in results for tally in result[arm]] for arm in all_arms})
+    tuned = runner.map("Tuning `table`", tune, [Tuning(yard, scenario, (v,), _TUNING_TRAINS) for v in speeds_mps])
+    lookups = {speed_mps: lookup for found in tuned for speed_mps, lookup in found.items()}
+    shifts = [
+        Shift(yard, scenario, all_arms, lookups, first, min(scenario.shift_trains, request.trains - first))
+        for first in range(0, request.trains, scenario.shift_trains)
+    ]
+    results = runner.map(_HUMPING, hump_shift, shifts, [shift.trains for shift in shifts])
+    return _conclude(yard, request, {arm: [tally for result in results for tally in result[arm]] for arm in all_arms})
 
 
-_ticks: "multiprocessing.Queue[int] | None" = None
-
-
-def _start_worker(ticks: "multiprocessing.Queue[int]") -> None:
-    global _ticks
-    _ticks = ticks
-    ticks.cancel_join_thread()
-    gc.freeze()
-
-
-def _tick() -> None:
-    if _ticks is not None:
-        _ticks.put(1)
-
-
-def _tuned(request: Request, speed_mps: float) -> Lookup:
-    yard, scenario, tables = load_yard(request.yard_source), request.scenario.for_tuning(), request.scenario.tables()
-    trains = (replace(job, humping_speed_mps=speed_mps) for job in scenario.jobs(yard, 0, _TUNING_TRAINS))
-    return tune_lookup(yard, (fixed_plan(yard, job, scenario.site(Site()), tables) for job in trains))
-
-
-def _shift(request: Request, arms: Sequence[Arm], lookups: dict[float, Lookup], first: int) -> dict[Arm, list[Tally]]:
-    count = min(request.scenario.shift_trains, request.trains - first)
-    return run_shift(load_yard(request.yard_source), request.scenario, arms, lookups, first, count, _tick)
-
-
-def _conclude(request: Request, tallies: dict[Arm, list[Tally]]) -> Comparison:
+def _conclude(yard: Yard, request: Request, tallies: dict[Arm, list[Tally]]) -> Comparison:
     scenario, arms = request.scenario, request.arms
-    yard: Yard = load_yard(request.yard_source)
     figures = {arm: figures_of(arm, own, per_train=scenario.name == "trio") for arm, own in tallies.items()}
     names = {arm: _name(arm, arms) for arm in arms}
     ratios, windows_m = {}, {}
@@ -169,6 +128,7 @@ def _conclude(request: Request, tallies: dict[Arm, list[Tally]]) -> Comparison:
         times_humpctls_risk=ratios,
         table_window_at_equal_overspeed_m=windows_m,
         static_wagons_per_hour_at_equal_risk=_static_at_equal_risk(tallies, figures),
+        own_traffic=scenario.traffic != STANDARD,
     )
 
 

@@ -42,6 +42,8 @@ class Figures(BaseModel):
     stalled: float
     window_m: float
     wagons_per_hour: float
+    trimming_min_per_wagon: float
+    damaged_in_1000: float
     intervals: dict[str, Interval]
     unadvised_entries: int | None
     advice_changed: float | None
@@ -72,6 +74,8 @@ def figures_of(arm: Arm, tallies: Sequence[Tally], per_train: bool) -> Figures:
         "stalled": _share(column("stalled_cuts"), cuts),
         "window_m": _quotient(np.array([tally.windows_m for tally in tallies]), cuts),
         "wagons_per_hour": _quotient(3600 * wagons, np.array([tally.humping_s for tally in tallies])),
+        "trimming_min_per_wagon": _quotient(np.array([tally.upkeep.trimming_min for tally in tallies]), wagons),
+        "damaged_in_1000": _quotient(np.array([1000 * tally.upkeep.damaged_wagons for tally in tallies]), wagons),
     }
     announced = sum(tally.announced for tally in tallies)
     events = sorted({event for tally in tallies for event in tally.forecasts})

@@ -1,23 +1,23 @@
 """A comparison in words, as a table, and as one HTML file with its plots inside."""
 
-import io
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from jinja2 import Environment, FileSystemLoader
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from humpctl.errors import InputError
-from humpctl.files import DATA_DIR
 from humpctl.studies.evaluation.compare import Comparison
 from humpctl.studies.evaluation.figures import Figures
+from humpctl.studies.page import COLOURS, GREY, svg, write_html
+from humpctl.studies.page import check_writable as check_writable
 
 THESIS_RATIO = 3.6
-_OURS, _OTHERS = "#1f4e79", "#a9b4bf"
+_OURS, _OTHERS = COLOURS[0], GREY
 _FEWEST_IN_BIN = 10
 _LEAST_PROBABILITY = 2e-5
+_UPKEEP_COLUMNS = [
+    ("trimming_min_per_wagon", "trimming, min a wagon", 1.0, 2),
+    ("damaged_in_1000", "damaged wagons in 1000", 1.0, 2),
+]
 
 
 def _columns(comparison: Comparison) -> list[tuple[str, str, float, int]]:
@@ -35,13 +35,24 @@ def _columns(comparison: Comparison) -> list[tuple[str, str, float, int]]:
 
 def title_of(comparison: Comparison) -> str:
     cuts = next(iter(comparison.policies.values())).cuts
-    what = "trios" if comparison.scenario == "trio" else f"standard trains ({cuts} cuts)"
+    trains = "trains of the yard's own traffic" if comparison.own_traffic else "standard trains"
+    what = "trios" if comparison.scenario == "trio" else f"{trains} ({cuts} cuts)"
     return f"{comparison.trains} {what} on yard {comparison.yard}, {comparison.weather} weather, seed {comparison.seed}"
 
 
 def table_of(comparison: Comparison, separator: str) -> tuple[list[str], list[list[str]]]:
     """`separator` stands between each figure and its 95 % interval."""
-    columns, rows = _columns(comparison), []
+    return _table(comparison, separator, _columns(comparison))
+
+
+def upkeep_table_of(comparison: Comparison, separator: str) -> tuple[list[str], list[list[str]]]:
+    return _table(comparison, separator, _UPKEEP_COLUMNS)
+
+
+def _table(
+    comparison: Comparison, separator: str, columns: list[tuple[str, str, float, int]]
+) -> tuple[list[str], list[list[str]]]:
+    rows = []
     for name, figures in comparison.policies.items():
         row = [f"{name}{separator}{f'{figures.speed_mps:g} m/s' if figures.speed_mps else 'advised speed'}"]
         for key, _, scale, decimals in columns:
@@ -84,34 +95,18 @@ def findings_of(comparison: Comparison) -> list[str]:
     return lines
 
 
-def check_writable(path: Path) -> None:
-    try:
-        path.open("a").close()
-    except OSError as error:
-        raise InputError(f"{path}: cannot write the report: {error.strerror}") from None
-
-
 def write_report(comparison: Comparison, path: Path) -> None:
-    pages = Environment(loader=FileSystemLoader(DATA_DIR / "templates"), autoescape=True)
-    header, rows = table_of(comparison, separator="\n")
     ours = [figures for figures in comparison.policies.values() if figures.policy == "humpctl" and figures.calibration]
-    page = pages.get_template("evaluation.html").render(
+    write_html(
+        path,
+        "evaluation.html",
         title=title_of(comparison),
-        header=header,
-        rows=[[cell.split("\n") for cell in row] for row in rows],
+        figures=table_of(comparison, separator="\n"),
+        upkeep=upkeep_table_of(comparison, separator="\n"),
         findings=findings_of(comparison),
-        bars=_svg(lambda figure: _draw_bars(figure, comparison), 1.2 + 0.32 * len(rows)),
-        calibration=_svg(lambda figure: _draw_calibration(figure, comparison), 4.6) if ours else None,
+        bars=svg(lambda figure: _draw_bars(figure, comparison), 1.2 + 0.32 * len(comparison.policies)),
+        calibration=svg(lambda figure: _draw_calibration(figure, comparison), 4.6) if ours else None,
     )
-    path.write_text(page, encoding="utf-8")
-
-
-def _svg(draw: Callable[[Figure], None], height_in: float) -> str:
-    with rc_context({"font.size": 9, "axes.spines.top": False, "axes.spines.right": False, "svg.hashsalt": "humpctl"}):
-        figure, text = Figure(figsize=(10, height_in), layout="constrained"), io.StringIO()
-        draw(figure)
-        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    return text.getvalue()[text.getvalue().index("<svg") :]
 
 
 def _draw_bars(figure: Figure, comparison: Comparison) -> None:

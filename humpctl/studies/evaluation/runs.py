@@ -12,6 +12,7 @@ from humpctl.studies.evaluation.fixed_plan import FixedCut, fixed_plan
 from humpctl.studies.evaluation.lookup import Lookup
 from humpctl.studies.evaluation.oracle import Oracle
 from humpctl.studies.evaluation.scenarios import Scenario
+from humpctl.studies.trimming.upkeep import Upkeep, upkeep_of
 from humpctl.yard.layout import Yard
 from humpsim.results import CutResult, Summary
 from humpsim.scenario import Job, site_named
@@ -40,6 +41,16 @@ class Arm:
         return self.outer == "pinned" if self.outer else self.policy not in LIVE_POLICIES
 
 
+@dataclass(frozen=True)
+class Landing:
+    """How a cut ended on its own track."""
+
+    room_m: float
+    """The free length that it found, less its own length."""
+    window_m: float
+    coupling_mps: float | None
+
+
 @dataclass
 class Tally:
     """One train under one arm."""
@@ -52,6 +63,8 @@ class Tally:
     """Entry advices that differ noticeably from the last planned one."""
     forecasts: dict[str, list[tuple[float, bool]]] = field(default_factory=dict)
     """By event: the stated probability, and whether it happened."""
+    upkeep: Upkeep = field(default_factory=lambda: Upkeep(0.0, 0.0))
+    landings: list[Landing] = field(default_factory=list)
 
 
 def run_shift(
@@ -105,6 +118,8 @@ def _tally(job: Job, results: list[CutResult]) -> Tally:
         speed_mps = (last.free_m - first.free_m) / (last.free_s - first.free_s)
     length_m = sum(cut.length_m for cut in job.cuts)
     tally = Tally(Summary.of(results), sum(result.window_m for result in results), length_m / speed_mps)
+    tally.upkeep = upkeep_of([tally.windows_m], tally.summary.wagons, (result.coupling_mps for result in results))
+    tally.landings = _landings(job, results)
     for result in results:
         for position, advice in result.advices.items():
             if planned := result.planned.get(position):
@@ -122,6 +137,17 @@ def _tally(job: Job, results: list[CutResult]) -> Tally:
             for event, forecast in forecasts.items():
                 tally.forecasts.setdefault(event, []).append(forecast)
     return tally
+
+
+def _landings(job: Job, results: list[CutResult]) -> list[Landing]:
+    free_m, landings = dict(job.free_lengths_m), []
+    for cut, result in zip(job.cuts, results, strict=True):
+        if result.free_s is not None and result.track in free_m:
+            room_m = free_m[result.track] - cut.length_m
+            free_m[result.track] = room_m - result.window_m
+            if not result.misrouted:
+                landings.append(Landing(room_m, result.window_m, result.coupling_mps))
+    return landings
 
 
 def _differs(planned: Advice, entry: Advice) -> bool:

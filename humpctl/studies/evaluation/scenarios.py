@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Literal
 
+import numpy as np
 from scipy.optimize import brentq
 
 from humpctl.errors import InputError
@@ -13,11 +14,13 @@ from humpctl.studies.evaluation.shared_tables import SharedTables
 from humpctl.yard.layout import Yard
 from humpctl.yard.wagons import Cut, Wagon
 from humpsim.scenario import Job, Site
-from humpsim.traffic import jobs
+from humpsim.traffic import STANDARD, Profile, jobs
 
 TRIO_STATIC_RISK = 0.03
 TRIO_WINDS = 8
 _TRIO_FREE_SHARE = 800 / 850  # the most in standard traffic, which gives the loaded wagon its widest domain
+LEAST_ROOM_M = 10.0
+"""A track must have this much to spare behind a cut to take it."""
 _TUNING_SEED = 2**31  # above any that the command line takes
 
 
@@ -28,6 +31,9 @@ class Scenario:
     seed: int
     outer_mps: float | None = None
     """At which a trio's pinned outer cuts leave the last position before the park; None pins none."""
+    traffic: Profile = STANDARD
+    any_fill: bool = False
+    """Tracks are anything from empty to just able to take the train's cuts, as over a whole day."""
 
     @property
     def shift_trains(self) -> int:
@@ -47,8 +53,19 @@ class Scenario:
         return replace(site, free_length_sigma_m=0.0) if self.name == "trio" else site
 
     def jobs(self, yard: Yard, first: int, count: int) -> Iterator[Job]:
-        trains = jobs(yard, count, self.seed, weather=self.weather, first=first)
-        return trains if self.name == "traffic" else _trios(yard, self, first, count)
+        if self.name == "trio":
+            return _trios(yard, self, first, count)
+        # Only cuts that roll tell one way of braking from another.
+        trains = jobs(yard, count, self.seed, weather=self.weather, first=first, traffic=self.traffic.free_rolling())
+        return (_with_any_fill(yard, job) for job in trains) if self.any_fill else trains
+
+
+def _with_any_fill(yard: Yard, job: Job) -> Job:
+    rng, free_lengths_m = np.random.default_rng([*job.seed, 17]), {}
+    for name, route in yard.routes.items():
+        least_m = min(LEAST_ROOM_M + sum(cut.length_m for cut in job.cuts if cut.track == name), route.track_length_m)
+        free_lengths_m[name] = round(rng.uniform(least_m, route.track_length_m), 1)
+    return replace(job, free_lengths_m=free_lengths_m)
 
 
 def _trios(yard: Yard, scenario: Scenario, first: int, count: int) -> Iterator[Job]:

@@ -1,0 +1,106 @@
+"""What a study has to show, once, for both the terminal and a self-contained HTML report."""
+
+import io
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from humpctl.errors import InputError
+from humpctl.files import DATA_DIR
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from rich.console import Console
+
+COLOURS = ("#1f4e79", "#d9822b", "#3f8f5b", "#a23b52", "#7a68a6", "#4aa3c0")
+GREY = "#a9b4bf"
+
+PrintTable = Callable[[str, Sequence[str], Sequence[Sequence[object]]], None]
+
+
+@dataclass(frozen=True)
+class Plot:
+    draw: Callable[["Figure"], None]
+    height_in: float = 3.8
+
+
+@dataclass(frozen=True)
+class Part:
+    title: str
+    header: Sequence[str] = ()
+    rows: Sequence[Sequence[object]] = ()
+    notes: Sequence[str] = ()
+    plot: Plot | None = None
+    in_terminal: bool = True
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    lead: str
+    parts: Sequence[Part]
+    findings: Sequence[str] = ()
+
+    def show(self, print_table: PrintTable, console: "Console") -> None:
+        """Findings come last, where the eye rests in a terminal."""
+        console.print(f"{self.title}. {self.lead}\n")
+        for part in self.parts:
+            if part.in_terminal and part.rows:
+                print_table(part.title, part.header, part.rows)
+                for note in part.notes:
+                    console.print(f"{note}\n", style="dim")
+        for line in self.findings:
+            console.print(line)
+
+    def write(self, path: Path) -> None:
+        plots = [part.plot and svg(part.plot.draw, part.plot.height_in) for part in self.parts]
+        write_html(path, "study.html", page=self, parts=zip(self.parts, plots, strict=True))
+
+
+def check_writable(path: Path) -> None:
+    """Before long work, so that none is wasted. It leaves no empty file behind."""
+    try:
+        existed = path.exists()
+        path.open("a").close()
+        if not existed:
+            path.unlink()
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def write_html(path: Path, template: str, **values: object) -> None:
+    from jinja2 import Environment, FileSystemLoader
+
+    pages = Environment(loader=FileSystemLoader(DATA_DIR / "templates"), autoescape=True)
+    try:
+        path.write_text(pages.get_template(template).render(values), encoding="utf-8")
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(f"{path}: cannot write the report: {error.strerror}")
+
+
+def svg(draw: Callable[["Figure"], None], height_in: float) -> str:
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    with rc_context(
+        {
+            "font.size": 9,
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "legend.frameon": False,
+            "svg.hashsalt": "humpctl",
+        }
+    ):
+        figure, text = Figure(figsize=(10, height_in), layout="constrained"), io.StringIO()
+        draw(figure)
+        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return text.getvalue()[text.getvalue().index("<svg") :]
+
+
+def cell(value: float | None, form: str) -> str:
+    return "–" if value is None else format(value, form)

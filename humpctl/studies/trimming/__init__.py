@@ -1,0 +1,1 @@
+"""What windows and hard couplings cost: published formulas, and a sweep in the simulator."""
