@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from humpctl.cli import common as c
+from humpctl.studies import options as o
 
 if TYPE_CHECKING:
     from humpctl.modes.domain import Domain
     from humpctl.modes.trial import Trial
+    from humpctl.studies.domain_shifts import Shifts
     from humpctl.yard.wagons import Cut
 
 _WAGON = re.compile(r"(?:(\d{1,3})\s*[x*]\s*)?([a-z]+)\s*:\s*(\d+\.?\d*)(?:\s*:\s*(\d))?")
@@ -29,14 +31,16 @@ def domain(
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="Settings, for the limits.")] = None,
     yard: Annotated[str | None, typer.Option(metavar="FILE", help="A yard file, or `reference` or `small`.")] = None,
     as_json: c.JsonOption = False,
+    report: o.Report = None,
 ) -> None:
-    """Show a cut's domain of admissible braking modes."""
+    """Show a cut's domain of admissible braking modes, and how it moves with humping speed and weather."""
     from humpctl.advisor.cuts import Basis
     from humpctl.advisor.planning import prior_trial
     from humpctl.errors import InputError
     from humpctl.modes.domain import build_domain
     from humpctl.physics.conditions import Conditions
     from humpctl.settings import load_settings
+    from humpctl.studies.domain_shifts import part_of, shifts_of
     from humpctl.yard.loading import load_yard
 
     settings = load_settings(config, yard=yard)
@@ -48,17 +52,25 @@ def domain(
     conditions = Conditions(
         speed_mps, temperature_c, wind_mps, wind_from_deg, model.randomness.wind_sigma_share * wind_mps
     )
-    trial = prior_trial(cut, Basis(route, conditions, free_length_m), layout, model, model.rng("", 0))
-    found = build_domain(trial)
+
+    def trial_in(conditions: Conditions) -> "Trial":
+        return prior_trial(cut, Basis(route, conditions, free_length_m), layout, model, model.rng("", 0))
+
+    trial = trial_in(conditions)
+    found, shifts = build_domain(trial), shifts_of(trial_in, conditions, model.randomness.wind_sigma_share)
     title = f"{wagons} to track {track}, {free_length_m:g} m free, humped at {speed_mps:g} m/s"
     if plot:
         from humpctl.studies.domain_plot import plot_domain
 
-        plot_domain(trial, found, title, plot)
+        plot_domain(trial, found, title, plot, shifts)
+    if report:
+        _write_report(trial, found, shifts, title, report)
     if as_json:
-        c.print_json(_as_json(trial, found))
-    else:
-        _print(trial, found, title)
+        c.print_json(_as_json(trial, found) | shifts.model_dump())
+        return
+    _print(trial, found, title)
+    c.console().print()
+    part_of(shifts).show(c.print_table, c.console())
 
 
 def parse_wagons(text: str, track: str) -> "Cut":
@@ -99,7 +111,7 @@ def _as_json(trial: "Trial", found: "Domain") -> dict[str, object]:
     }
 
 
-def _print(trial: "Trial", found: "Domain", title: str) -> None:
+def _modes(trial: "Trial", found: "Domain") -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
     rows = []
     for name in _CORNERS:
         corner = getattr(found, name)
@@ -107,8 +119,26 @@ def _print(trial: "Trial", found: "Domain", title: str) -> None:
         shares = (outcome.entry_overspeed, outcome.coupling_overspeed, outcome.stall)
         speeds = [f"{speed_mps:.2f}" for speed_mps in corner.real_mps]
         rows.append((name.replace("_", " "), *speeds, *(f"{s:.1%}" for s in shares), f"{outcome.window_m:.0f} m"))
-    header = ("mode, m/s", *(p.id for p in trial.positions), "fast entry", "hard coupling", "stall", "window")
-    c.print_table(title, header, rows)
+    return ("mode, m/s", *(p.id for p in trial.positions), "fast entry", "hard coupling", "stall", "window"), rows
+
+
+def _write_report(trial: "Trial", found: "Domain", shifts: "Shifts", title: str, path: Path) -> None:
+    from dataclasses import replace
+    from functools import partial
+
+    from humpctl.studies.domain_plot import draw_domain, draw_shifts
+    from humpctl.studies.domain_shifts import part_of
+    from humpctl.studies.page import Page, Part, Plot
+
+    parts = [
+        Part("The domain", *_modes(trial, found), plot=Plot(partial(draw_domain, trial, found), 6)),
+        replace(part_of(shifts), plot=Plot(partial(draw_shifts, trial, shifts))),
+    ]
+    Page("Admissible braking modes", title, parts, [f"No domain: {failure}." for failure in found.failures]).write(path)
+
+
+def _print(trial: "Trial", found: "Domain", title: str) -> None:
+    c.print_table(title, *_modes(trial, found))
     limits, out = trial.limits, c.console()
     vertices = ", ".join(f"({', '.join(f'{v:.2f}' for v in vertex)})" for vertex in found.vertices)
     out.print(f"Vertices: {vertices}")

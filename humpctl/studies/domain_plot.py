@@ -1,16 +1,18 @@
-"""A picture of a cut's domain, and of the S-curves behind it."""
+"""A picture of a cut's domain, of the S-curves behind it, and of how it moves."""
 
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 
 from humpctl.errors import InputError
 from humpctl.modes.bounds import PositionBounds
 from humpctl.modes.domain import Domain, Slice, build_domain, complete, real_speeds_mps
 from humpctl.modes.trial import Trial
 from humpctl.physics.series import Mode
+from humpctl.studies.domain_shifts import Shifts, Variant
+from humpctl.studies.page import COLOURS
 
 _SLICES = 40
 _CURVE_POINTS = 60
@@ -18,11 +20,24 @@ _AIMED, _SHORT, _LINE = "#a9cce3", "#f3dcb1", "#1f4e79"
 _MARKS = {"fast": "^", "slow": "v", "slowest_aimed": "o"}
 
 
-def plot_domain(trial: Trial, domain: Domain, title: str, path: Path) -> None:
-    positions = trial.positions
-    figure = Figure(figsize=(12, 6.5), layout="constrained")
-    grid = figure.add_gridspec(len(positions), 2, width_ratios=(1.25, 1))
+def plot_domain(trial: Trial, domain: Domain, title: str, path: Path, shifts: Shifts | None = None) -> None:
+    figure = Figure(figsize=(12, 10.5 if shifts else 6.5), layout="constrained")
     figure.suptitle("\n".join([title, *(f"No domain: {failure}" for failure in domain.failures)]))
+    if shifts:
+        grid = figure.add_gridspec(2, 1, height_ratios=(6.5, 4))
+        draw_domain(trial, domain, figure.add_subfigure(grid[0]))
+        draw_shifts(trial, shifts, figure.add_subfigure(grid[1]))
+    else:
+        draw_domain(trial, domain, figure)
+    try:
+        figure.savefig(path, dpi=110)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot write the plot: {getattr(error, 'strerror', None) or error}") from None
+
+
+def draw_domain(trial: Trial, domain: Domain, figure: FigureBase) -> None:
+    positions = trial.positions
+    grid = figure.add_gridspec(len(positions), 2, width_ratios=(1.25, 1))
     plane = figure.add_subplot(grid[:, 0])
     if len(positions) == 3:
         _polygon(plane, trial, domain)
@@ -38,10 +53,33 @@ def plot_domain(trial: Trial, domain: Domain, title: str, path: Path) -> None:
     middle = complete(trial, (float(np.mean(domain.band_mps(()))),)).set_mps
     for index in range(len(positions)):
         _s_curve(figure.add_subplot(grid[index, 1]), trial, middle[:index])
-    try:
-        figure.savefig(path, dpi=110)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot write the plot: {getattr(error, 'strerror', None) or error}") from None
+
+
+def draw_shifts(trial: Trial, shifts: Shifts, figure: FigureBase) -> None:
+    groups = {"by humping speed": shifts.by_speed, "by weather": shifts.by_weather}
+    polygon = len(trial.positions) == 3
+    panels = figure.subplots(1, 2, squeeze=False, sharex=True, sharey=polygon)[0]
+    for axes, (title, variants) in zip(panels, groups.items(), strict=True):
+        for variant, colour in zip(variants, COLOURS, strict=False):
+            _outline(axes, variant, colour)
+        axes.set(title=title, xlabel=f"mean exit speed at {trial.positions[0].id}, m/s")
+        axes.grid(alpha=0.25)
+        if polygon:
+            axes.set_ylabel(f"mean exit speed at {trial.positions[1].id}, m/s")
+            axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4, frameon=False, fontsize=9)
+        else:
+            axes.invert_yaxis()
+            axes.set_xlim(left=0)
+
+
+def _outline(axes: Axes, variant: Variant, colour: str) -> None:
+    label, points = variant.name + ("" if variant.exists else ": none"), np.array(variant.outline)
+    if points.shape[1] == 1:
+        axes.barh(label, np.ptp(points) * variant.exists, 0.5, points.min(), color=colour)
+    elif variant.exists:
+        axes.fill(*points.T, facecolor=(colour, 0.06), edgecolor=colour, label=label)
+    else:
+        axes.plot([], [], ":", color=colour, label=label)
 
 
 def _edges_mps(piece: Slice) -> tuple[float, float, float]:

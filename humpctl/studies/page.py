@@ -34,6 +34,11 @@ class Part:
     plot: Plot | None = None
     in_terminal: bool = True
 
+    def show(self, print_table: PrintTable, console: "Console") -> None:
+        print_table(self.title, self.header, self.rows)
+        for note in self.notes:
+            console.print(f"{note}\n", style="dim")
+
 
 @dataclass(frozen=True)
 class Page:
@@ -47,9 +52,7 @@ class Page:
         console.print(f"{self.title}. {self.lead}\n")
         for part in self.parts:
             if part.in_terminal and part.rows:
-                print_table(part.title, part.header, part.rows)
-                for note in part.notes:
-                    console.print(f"{note}\n", style="dim")
+                part.show(print_table, console)
         for line in self.findings:
             console.print(line)
 

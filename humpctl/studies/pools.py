@@ -70,14 +70,14 @@ class Cores:
 
     def run(self, function: Work, tasks: dict[int, Any], ticked: Ticked) -> Results:
         self._batch += 1
-        submit = partial(self._executor.submit, _call_on_core, function)
+        submit, batch = self._executor.submit, self._batch
         try:
-            waiting = {submit(task, (self._batch, number)): number for number, task in tasks.items()}
+            waiting = {submit(_call_on_core, function, task, (batch, n)): n for n, task in tasks.items()}
             while waiting:
                 finished, _ = wait(waiting, _POLL_S, FIRST_COMPLETED)
                 with contextlib.suppress(queue.Empty):
-                    for batch, number in iter(self._ticks.get_nowait, None):
-                        if batch == self._batch:
+                    for its_batch, number in iter(self._ticks.get_nowait, None):
+                        if its_batch == batch:  # a tick can come after its task's result
                             ticked(number)
                 for future in finished:
                     yield waiting.pop(future), future.result()

@@ -90,7 +90,11 @@ def running(workers: int | None, scheduler: str | None, work_dir: Path | None, c
         Progress(console=console, transient=True, disable=not console.is_terminal) as bar,
         Runner(workers, scheduler, kept, _watcher(bar)) as runner,
     ):
-        yield runner
+        try:
+            yield runner
+        except KeyboardInterrupt:
+            console.print("Interrupted." + (" The same command resumes it." if kept else ""))
+            raise
     if runner.resumed:
         console.print(f"Resumed: {runner.resumed} task(s) were already done.")
     if kept and not work_dir:

@@ -19,6 +19,7 @@ from humpsim.scenario import Air, Job
 
 WEATHERS = ("mild", "winter", "summer")
 TRAIN_WAGONS = 57
+MOST_TRAIN_WAGONS = 300
 PROFILE_FORMAT = 1
 _MOST_WAGONS_A_TRACK = 3  # on a yard with few tracks, a full train would overfill them
 _GROSS_T = dict(
@@ -43,7 +44,7 @@ class Profile(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    train_wagons: int | None = Field(default=None, ge=1, le=300, strict=True)
+    train_wagons: int | None = Field(default=None, ge=1, le=MOST_TRAIN_WAGONS, strict=True)
     restricted_cuts: Share = 0.0
     cut_wagons: Shares = {"1": 0.64, "2": 0.18, "3": 0.09, "4": 0.05} | {str(n): 0.04 / 6 for n in range(5, 11)}
     categories: Shares = dict(zip(_GROSS_T, (0.30, 0.05, 0.05, 0.10, 0.50), strict=True))

@@ -1,0 +1,1 @@
+"""What a yard's own lists say about its traffic."""
