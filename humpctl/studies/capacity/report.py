@@ -68,9 +68,9 @@ def _intervals(found: Capacity) -> Part:
     ]
     header = (
         "yard,\nengines",
-        "run-\nround",
+        "run\nround",
         "transfer",
-        "push-\nup",
+        "push\nup",
         "humping",
         "trimming",
         "interval",
@@ -104,7 +104,10 @@ def _costs(found: Capacity) -> Part:
         for flow, row in zip(flows, costs, strict=True)
     ]
     header = ("wagons a day", *(f"way {way.way}" for way in ways))
-    note = "Wagon-hours of waiting plus engine-days, at their prices. A dash marks a flow beyond the way's maximum."
+    note = (
+        "Wagon-hours of waiting plus engine-days, at their prices. A dash marks a flow beyond the way's maximum. "
+        "Within a tenth of the maximum the cost is extrapolated."
+    )
     return Part(f"Daily cost, receiving yard {found.arrangement}", header, rows, [note])
 
 
@@ -122,13 +125,15 @@ def _findings(found: Capacity) -> list[str]:
         side = "above" if main.best_speed_mps > high_mps else "below" if main.best_speed_mps < low_mps else "within"
         lines = [
             f"{_label(main)}: the peak is {best}, {side} the {low_mps}–{high_mps} m/s that the thesis found on its own "
-            "hump. A peak lies where misroutes start to cost more than speed saves, so it moves with the hump, the "
-            "retarders and the braking policy."
+            "hump. A peak lies where misroutes and longer windows start to cost more than speed saves, so it moves "
+            "with the hump, the retarders, the braking policy and --fetch-min."
         ]
     speeds_mps, wagons = _smoothed(main)
     if speeds_mps[0] <= found.highest_speed_mps < main.best_speed_mps:
         allowed = np.interp(found.highest_speed_mps, speeds_mps, wagons)
         lines.append(f"The yard allows only {found.highest_speed_mps:g} m/s, which gives {allowed:.0f}.")
+    first = found.intervals[0]
+    lines.append(f"Trimming takes {first.parts_min['trimming'] / first.interval_min:.0%} of one engine's interval.")
     pairs = zip(found.intervals[::2], found.intervals[1::2], strict=True)
     savings = " and ".join(f"{1 - two.interval_min / one.interval_min:.0%} ({one.arrangement})" for one, two in pairs)
     lines.append(

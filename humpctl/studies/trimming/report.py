@@ -91,7 +91,7 @@ def _published_row(inputs: Inputs, found: "Sweep") -> published.Row | None:
 def _fits(inputs: Inputs, found: "Sweep") -> Part:
     def column(fit: "Fit") -> list[str]:
         errors = (f"{error:.3f}" for error in (fit.rms_error, fit.left_out_rms_error))
-        return [*(f"{fit.coefficients[term]:.3f}" for term in TERMS), cell(fit.r_squared, ".2f"), *errors]
+        return [*(f"{fit.coefficients[term]:.3f}" for term in TERMS), cell(fit.r_squared, ".3f"), *errors]
 
     names = [*(f"{term}{of}" for term, of in zip(TERMS, ("", " x", " y", " x y", " x²", " y²"), strict=True))]
     names += ["R²", "RMS error", "RMS error, point left out"]
@@ -125,8 +125,9 @@ def _findings(inputs: Inputs, found: "Sweep") -> list[str]:
     ]:
         lines.append(
             f"Over the sweep the simulation gives {min(ratios):.1f} to {max(ratios):.1f} times the published time. "
-            "Here cuts are aimed so that few couple above 5 km/h, which leaves most of them short, and a track is "
-            "trimmed only when it has no room. The paper's hump, aiming and trimming practice are its own."
+            "The paper's hump and aiming are its own. Here cuts are aimed so that few couple above 5 km/h, which "
+            "leaves many short. But no advice is so low that the error would stop a cut in the retarder, so a large "
+            "error or a steep track shows as damage more than as windows."
         )
     return lines
 
