@@ -12,7 +12,7 @@ MOST_WAGONS_IN_TRAIN = 1000
 
 class Input(Message):
     source: Label | None = None
-    seq: int | None = None
+    seq: int | None = Field(default=None, ge=-(2**63), lt=2**64)
 
 
 class TrainList(Input):
@@ -101,7 +101,75 @@ class Weighbridge(Input):
     gross_t: float = Field(gt=0, strict=True)
 
 
-class ResetCalibration(Input):
+class Command(Input):
+    """Something that a person asks for."""
+
+    operator: Label | None = None
+
+
+class Acknowledge(Command):
+    """An alarm has been seen. It stays active for as long as its cause does."""
+
+    TOPIC = "acknowledge"
+
+    id: str = Field(max_length=200)
+
+
+class Resync(Command):
+    """The list is right, and `cut` is the next to come over the crest."""
+
+    TOPIC = "resync"
+
+    train_id: Label
+    cut: int = Field(ge=1, strict=True)
+
+
+class Resume(Command):
+    """The way has been seen to be clear, and cuts with no safe mode may roll."""
+
+    TOPIC = "resume"
+
+
+class PushDown(Command):
+    """The track circuits show a push-down by themselves. This is for one that they cannot, or to say so beforehand."""
+
+    TOPIC = "push-down"
+
+    train_id: Label
+    cut: int = Field(ge=1, strict=True)
+    state: Literal["started", "finished"]
+
+
+class Fence(Command):
+    """Where a track's first skate lies, or with `fenced` false that the track is normal again."""
+
+    TOPIC = "fence"
+    KEY = "track"
+
+    track: str
+    fenced: StrictBool
+    skate_m: float | None = Field(default=None, ge=0, le=5000, strict=True)
+    """From the park retarder's exit."""
+    cover: int = Field(default=0, ge=0, le=MOST_WAGONS_IN_TRAIN, strict=True)
+
+    @model_validator(mode="after")
+    def _fence_has_place(self) -> Self:
+        if self.fenced and self.skate_m is None:
+            raise ValueError("skate_m: required for a fenced track")
+        return self
+
+
+class CloseTrack(Command):
+    """As `closed` in a track's report, for someone who does not know its free length."""
+
+    TOPIC = "close-track"
+    KEY = "track"
+
+    track: str
+    closed: StrictBool
+
+
+class ResetCalibration(Command):
     """Forget what has been learned: of one position, as after its repair, or of the whole site."""
 
     TOPIC = "reset-calibration"
@@ -124,6 +192,12 @@ INPUTS = (
     RetarderPower,
     Radar,
     Weighbridge,
+    Acknowledge,
+    Resync,
+    Resume,
+    PushDown,
+    Fence,
+    CloseTrack,
     ResetCalibration,
     Clock,
 )
