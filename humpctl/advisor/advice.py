@@ -10,12 +10,14 @@ from humpctl.advisor.situation import Situation
 from humpctl.messages.base import timestamp
 from humpctl.messages.outputs import Advice, Quality, Stage
 from humpctl.modes.domain import slice_after
+from humpctl.physics.kernel import FULL_POWER_MPS
 
 _VALID_MARGIN_S = 5.0
 _VALID_BEFORE_FIRST_CUT_S = 120.0  # nothing tells how far the train is from the crest
 _SLOWEST_MPS = 0.05  # 0 would mean full power
-_LIKELY = 0.8
-_SURELY_OVER_MPS = 0.15
+_LIKELY = 0.95
+_SEVERE = 0.5
+_SURELY_OVER_MPS = 0.2
 _FRESH_S = 1.0
 
 
@@ -146,7 +148,10 @@ def _warn_of_overspeed(alarms: Alarms, cut: RollingCut, decision: Decision, is_p
     position = listed.route.positions[cut.advised]
     entry_mps = estimate.mean_speed_mps(estimate.course.entry_node(cut.advised), listed.mode)
     too_fast = decision.risks.coupling_overspeed if cut.aim == "usual" else decision.risks.coupling_severe
-    if is_park and too_fast > _LIKELY:
+    if is_park and decision.exit_speed_mps == FULL_POWER_MPS:
+        what = f"has no room on track {listed.route.track}, and is stopped on the retarder. Make room, then resume."
+        alarms.raise_for_cut(ts, "no_room", "critical", listed, what, position.sections[0])
+    elif is_park and (too_fast > _LIKELY or (cut.aim == "usual" and decision.risks.coupling_severe > _SEVERE)):
         what = f"is likely to couple too fast on track {listed.route.track}. Keep staff clear, then inspect it."
         alarms.raise_for_cut(ts, "overspeed", "critical", listed, what, position.sections[0])
     elif entry_mps > position.highest_entry_mps + _SURELY_OVER_MPS:

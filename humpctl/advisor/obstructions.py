@@ -18,6 +18,11 @@ class Obstruction:
     def bars(self, route: Route) -> bool:
         return self.place_m < route.parting_m(self.route)
 
+    def lies_before(self, cut: RollingCut) -> bool:
+        """A cut ahead may be further on than it was last seen, but not once its way has parted from this one's."""
+        end_m = cut.listed.route.parting_m(self.route) if self.cut else self.place_m
+        return self.bars(cut.listed.route) and cut.estimate.place_m < end_m
+
 
 class Obstructions(dict[str, Obstruction]):
     """By the id of the alarm that tells of each."""
@@ -31,11 +36,7 @@ class Obstructions(dict[str, Obstruction]):
         for other in cuts if found else ():
             listed = other.listed
             later = [ahead.listed for ahead in cuts[cuts.index(other) :]]
-            ahead = [
-                one
-                for one in found
-                if one.cut not in later and one.bars(listed.route) and (one.cut or one.place_m > other.estimate.place_m)
-            ]
+            ahead = [one for one in found if one.cut not in later and one.lies_before(other)]
             nearest = min(ahead, key=lambda one: one.place_m, default=None)
             if other is cut:
                 return nearest

@@ -7,6 +7,7 @@ import typer
 
 from humpctl.cli import common as c
 from humpctl.cli.simulate import print_summary
+from humpctl.studies.options import TrafficFile
 
 if TYPE_CHECKING:
     from humpctl.messages.base import Message
@@ -30,6 +31,7 @@ def demo(
     sorting_plan: c.SortingPlanOption = None,
     restricted_trains: c.RestrictedTrainsOption = 0,
     restricted_wagons: c.RestrictedWagonsOption = 0.2,
+    profile: TrafficFile = None,
 ) -> None:
     """Hump a train with an embedded broker, the daemon and the simulator.
 
@@ -46,11 +48,11 @@ def demo(
     from humpctl.yard.loading import load_yard
     from humpsim.faults import Fault
     from humpsim.scenario import site_named
-    from humpsim.traffic import jobs
+    from humpsim.traffic import jobs, load_profile
 
     # Bad input should be refused here and now, not by a child process.
     layout = load_yard(yard)
-    next(jobs(layout, 1, seed, weather=weather))
+    next(jobs(layout, 1, seed, weather=weather, traffic=load_profile(profile, layout)))
     site_named(site)
     host, port = parse_host_port(http)
     with listen(host, port) as probe:
@@ -69,6 +71,7 @@ def demo(
     ]
     flags += ["--speed-mps", speed_mps] if speed_mps else []
     flags += ["--restricted-trains", restricted_trains, "--restricted-wagons", restricted_wagons]
+    flags += ["--traffic", profile] if profile else []
     for text in fault or ():
         Fault.parse(text, layout)
         flags += ["--fault", text]

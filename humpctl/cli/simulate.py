@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from humpctl.cli import common as c
+from humpctl.studies.options import TrafficFile
 
 if TYPE_CHECKING:
     from humpsim.hil import WireSummary
@@ -26,6 +27,7 @@ def simulate(
     sorting_plan: c.SortingPlanOption = None,
     restricted_trains: c.RestrictedTrainsOption = 0,
     restricted_wagons: c.RestrictedWagonsOption = 0.2,
+    profile: TrafficFile = None,
 ) -> None:
     """Play the yard over MQTT, for a running daemon.
 
@@ -44,7 +46,15 @@ def simulate(
     address, layout = c.broker_address(broker, config), load_yard(yard)
     read = c.read_listed(train, layout, sorting_plan, config) if train else None
     listed = (read.train_id, read.cuts) if read else None
-    made = traffic.jobs(layout, trains, seed, weather=weather, speed_mps=speed_mps, listed=listed)
+    made = traffic.jobs(
+        layout,
+        trains,
+        seed,
+        weather=weather,
+        speed_mps=speed_mps,
+        listed=listed,
+        traffic=traffic.load_profile(profile, layout),
+    )
     jobs = (
         job if read and job.cuts is read.cuts else with_restricted(job, restricted_trains, restricted_wagons)
         for job in made

@@ -42,13 +42,13 @@ def trimming(
     """
     from dataclasses import asdict
 
+    from humpctl.shunting.upkeep import OLD_RULE_MIN_PER_WAGON
     from humpctl.studies import samples
     from humpctl.studies.evaluation.scenarios import Scenario
     from humpctl.studies.page import check_writable
     from humpctl.studies.runner import running
     from humpctl.studies.trimming import published, study
     from humpctl.studies.trimming.report import published_page, sweep_page
-    from humpctl.studies.trimming.upkeep import OLD_RULE_MIN_PER_WAGON
     from humpctl.yard.loading import load_yard
     from humpsim.traffic import load_profile
 

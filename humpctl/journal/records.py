@@ -9,6 +9,7 @@ from humpctl.errors import InputError
 from humpctl.journal.reading import Reader
 from humpctl.messages.base import timestamp
 from humpctl.messages.outputs import Alarm, CutRecord
+from humpctl.shunting.upkeep import upkeep_of
 
 _TRAIN_WITHIN_S = 4 * 3600.0  # an id that comes back after this, or repeats a cut's number, is another train's
 _INTERLEAVED = 2
@@ -27,13 +28,17 @@ class TrainRecord(BaseModel):
         return min(min(cut.times_s, default=cut.unix_s) for cut in self.cuts)
 
     def summary(self) -> dict[str, object]:
+        wagons = sum(cut.wagons for cut in self.cuts)
+        upkeep = upkeep_of((cut.window_m or 0.0 for cut in self.cuts), wagons, (cut.coupling_mps for cut in self.cuts))
         return {
             "train_id": self.train_id,
             "began": timestamp(self.from_s).isoformat(timespec="seconds"),
             "cuts": len(self.cuts),
-            "wagons": sum(cut.wagons for cut in self.cuts),
+            "wagons": wagons,
             "misrouted_wagons": sum(cut.wagons for cut in self.cuts if cut.misrouted),
             "stalled_cuts": sum(cut.stalled for cut in self.cuts),
+            "trimming_min": round(upkeep.trimming_min, 1),
+            "damaged_wagons": round(upkeep.damaged_wagons, 4),
         }
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from humpctl.files import DATA_DIR
+from humpctl.shunting.upkeep import Upkeep, trimming_min, upkeep_of
 from humpctl.studies import samples
 from humpctl.studies.trimming import published, study
 from humpctl.studies.trimming.published import Inputs
-from humpctl.studies.trimming.upkeep import Upkeep, trimming_min, upkeep_of
 from humpsim.traffic import STANDARD
 from tests.helpers import DATA, json_of
 

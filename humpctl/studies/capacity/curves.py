@@ -9,10 +9,10 @@ from numpy.polynomial import Polynomial
 from pydantic import BaseModel
 
 from humpctl.physics.arrays import Floats
+from humpctl.shunting.upkeep import trimming_min
 from humpctl.studies.capacity.days import Days, Setting
 from humpctl.studies.evaluation.runs import Tally
 from humpctl.studies.tracks import Fates, Flow, works
-from humpctl.studies.trimming.upkeep import trimming_min
 from humpctl.yard.layout import Yard
 
 _RESAMPLES = 400

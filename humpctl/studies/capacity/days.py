@@ -8,9 +8,9 @@ from typing import Any, Literal
 import numpy as np
 import simpy
 
+from humpctl.shunting.upkeep import trimming_min
 from humpctl.studies.capacity.interval import DAY_MIN, Arrangement, Cycle, Station
 from humpctl.studies.tracks import Work
-from humpctl.studies.trimming.upkeep import trimming_min
 
 _BREAKS_A_DAY = 2
 _TAIL_BACKLOG = 4  # assumed: with so many jobs waiting for the tail engines, the hump has no track left to use

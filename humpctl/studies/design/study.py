@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from humpctl.physics.conditions import Conditions
 from humpctl.physics.series import Mode
+from humpctl.shunting.upkeep import OLD_RULE_MIN_PER_WAGON
 from humpctl.studies.capacity.interval import Arrangement, Cycle, Station, wagons_per_day
 from humpctl.studies.design.checks import Check, check, worst_of_each
 from humpctl.studies.design.geometry import bundles, design_point_m, drop_m
@@ -16,7 +17,6 @@ from humpctl.studies.design.guide import CLASSES, PAIRS, WAGON_M, Reproduced, wo
 from humpctl.studies.design.intervals import Interval, Pair
 from humpctl.studies.design.power import Push, approach_check, park_entry_checks, power_checks
 from humpctl.studies.design.rolling import Run
-from humpctl.studies.trimming.upkeep import OLD_RULE_MIN_PER_WAGON
 from humpctl.yard.layout import Route, Yard
 
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 from humpctl.advisor.core import Advisor
 from humpctl.advisor.model import Model
 from humpctl.messages.outputs import Advice
+from humpctl.shunting.upkeep import Upkeep, upkeep_of
 from humpctl.studies.closed_loop import START_UNIX_S, hump
 from humpctl.studies.evaluation import baselines
 from humpctl.studies.evaluation.fixed_plan import FixedCut, fixed_plan
 from humpctl.studies.evaluation.lookup import Lookup
 from humpctl.studies.evaluation.oracle import Oracle
 from humpctl.studies.evaluation.scenarios import Scenario
-from humpctl.studies.trimming.upkeep import Upkeep, upkeep_of
 from humpctl.yard.layout import Yard
 from humpsim.results import CutResult, Summary
 from humpsim.scenario import Job, site_named

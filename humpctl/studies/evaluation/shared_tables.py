@@ -38,7 +38,7 @@ class SharedTables:
 
     def _modes(self, order: TableOrder, item: CutOrder) -> CutModes:
         basis, model = item.basis, order.model
-        where = (basis.route, repr(basis.conditions), basis.free_length_m, basis.adjustment)
+        where = (basis.route, repr(basis.conditions), basis.free_length_m, basis.adjustment, basis.aim)
         key = (order.train_id, item.number, item.cut, where, model.limits, model.randomness, model.seed)
         modes = self._kept.pop(key, None)
         if modes is None:

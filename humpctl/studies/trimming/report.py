@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from humpctl.shunting.upkeep import OLD_RULE_MIN_PER_WAGON, engine_run_min
 from humpctl.studies.page import COLOURS, GREY, Page, Part, Plot, cell
 from humpctl.studies.trimming import published
 from humpctl.studies.trimming.published import SIGMA_RANGE_MPS, TERMS, Inputs
-from humpctl.studies.trimming.upkeep import OLD_RULE_MIN_PER_WAGON, engine_run_min
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

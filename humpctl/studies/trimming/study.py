@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from humpctl.physics.arrays import Floats
+from humpctl.shunting.upkeep import damaged_in_1000, trimming_min
 from humpctl.studies import samples
 from humpctl.studies.evaluation.runs import Tally
 from humpctl.studies.evaluation.scenarios import Scenario
@@ -16,7 +17,6 @@ from humpctl.studies.runner import Runner
 from humpctl.studies.tracks import Fates, Flow, works
 from humpctl.studies.trimming import published
 from humpctl.studies.trimming.published import TERMS, Inputs, quadratic_terms
-from humpctl.studies.trimming.upkeep import damaged_in_1000, trimming_min
 from humpctl.yard.layout import Yard
 from humpsim.traffic import STANDARD, Profile
 
