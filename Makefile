@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo console schemas test lint bench figures faults soak restricted wheel-check constraints
+.PHONY: demo console console-figures schemas test lint bench figures faults soak restricted wheel-check constraints
 
 demo: $(VENV)/.installed
 	$(BIN)/humpctl demo $(ARGS)
@@ -28,6 +28,9 @@ bench: $(VENV)/.installed
 
 figures: $(VENV)/.installed
 	$(BIN)/python -m validation
+
+console-figures: $(VENV)/.installed
+	$(BIN)/python -m validation.console
 
 faults: $(VENV)/.installed
 	$(BIN)/python -m validation.faults $(ARGS)

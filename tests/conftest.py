@@ -1,10 +1,14 @@
 import os
+import signal
+from types import SimpleNamespace
 
 import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+from humpctl.studies.processes import broker_process, find_mosquitto, free_port
 from humpctl.yard.loading import load_yard
+from tests.helpers import need
 
 
 @pytest.fixture(scope="session")
@@ -21,3 +25,12 @@ def small_yard():
 def _no_settings_from_outside(monkeypatch):
     for name in [name for name in os.environ if name.startswith("HUMPCTL_")]:
         monkeypatch.delenv(name)
+
+
+@pytest.fixture
+def mosquitto():
+    need(find_mosquitto(), "mosquitto")
+    port = free_port()
+    with broker_process("mosquitto", port) as process:
+        yield SimpleNamespace(port=port, process=process)
+        process.send_signal(signal.SIGCONT)

@@ -89,7 +89,8 @@ class Alarms:
     def _raise(self, alarm: Alarm) -> None:
         self.ends_s.pop(alarm.id, None)
         if old := self.active.get(alarm.id):
-            if old.track != alarm.track or (old.severity, alarm.severity) == ("warning", "critical"):
+            renamed = alarm.kind == "section_fault" and alarm.message != old.message
+            if renamed or old.track != alarm.track or (old.severity, alarm.severity) == ("warning", "critical"):
                 self._show(alarm)
         elif sum(other.kind == alarm.kind for other in self.active.values()) < MOST_OF_A_KIND:
             if abs(alarm.unix_s - self._cleared_s.get(alarm.id, -_CALM_S)) < _CALM_S:

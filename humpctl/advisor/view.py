@@ -4,12 +4,14 @@ Nothing here rolls a series or asks for a forecast. Those fill caches that later
 not depend on who was watching.
 """
 
+import numpy as np
 from pydantic import BaseModel
 
 from humpctl.advisor.cuts import ListedCut, RollingCut, Train
 from humpctl.advisor.separation import ENTER
 from humpctl.advisor.situation import Situation
 from humpctl.messages.outputs import Advice
+from humpctl.modes.domain import Domain
 
 _COASTING_S = 15.0  # a cut is drawn on from its last edge for no longer than this
 _NEIGHBOURS = 2
@@ -172,9 +174,7 @@ class View:
         outline: list[tuple[float, ...]] = []
         limit = None
         if domain and len(positions) > 1:
-            band = domain.band
-            edges = [zip(band.along_mps.tolist(), mps.tolist(), strict=True) for mps in (band.low_mps, band.high_mps)]
-            outline = [point[3 - len(positions) :] for point in (*edges[0], *reversed(list(edges[1])))]
+            outline = _outline_mps(domain)
             piece = rolling.live if rolling and rolling.live else domain.slice_near(listed.mode[: len(positions) - 2])
             limit = piece.fastest.limit
         planned_mps = listed.planned.mode if listed.planned else listed.mode
@@ -209,6 +209,17 @@ class View:
         return (
             cut.estimate.seen[-1][1] + (from_m - cut.estimate.place_m) / _speed_mps(cut) if cut.estimate.seen else None
         )
+
+
+def _outline_mps(domain: Domain) -> list[tuple[float, ...]]:
+    """Set speeds above free rolling all do the same, so they are left out."""
+    band, pieces = domain.band, domain.slices or (domain.first,)
+    high_mps = np.minimum(band.high_mps, [piece.reach.top_free_mps for piece in pieces])
+    seconds_mps = [*np.minimum(band.low_mps, high_mps).tolist(), *high_mps[::-1].tolist()]
+    if not domain.slices:
+        return [(speed_mps,) for speed_mps in seconds_mps]
+    firsts_mps = np.minimum(band.along_mps, domain.first.reach.top_free_mps).tolist()
+    return list(zip([*firsts_mps, *firsts_mps[::-1]], seconds_mps, strict=True))
 
 
 def _speed_mps(cut: RollingCut) -> float:

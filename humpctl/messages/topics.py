@@ -23,6 +23,7 @@ class Topics:
     def __init__(self, yard_id: str) -> None:
         self._prefix = f"hump/v1/{yard_id}/"
         self.telegram = self._prefix + TELEGRAM
+        self.check = self._prefix + "check"
 
     def filters(self, kinds: Iterable[type[Message]]) -> list[str]:
         """Subscriptions that do not overlap, since some brokers deliver once for each match."""

@@ -15,7 +15,7 @@ from humpctl.studies.processes import LOOPBACK, free_port, humpctl_command, runn
 from tests.helpers import wait_until
 
 PREFIX = "hump/v1/reference/"
-_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 TRAIN = {"train_id": "7", "cuts": [{"track": "3", "wagons": [{"number": "1", "type": "tank", "gross_t": 80}]}]}
 
 
@@ -53,7 +53,7 @@ class Daemon:
 
     def get(self, route):
         try:
-            with _DIRECT.open(self.url + route, timeout=30) as answer:
+            with DIRECT.open(self.url + route, timeout=30) as answer:
                 return answer.status, answer.read().decode()
         except urllib.error.HTTPError as error:
             return error.code, error.read().decode()

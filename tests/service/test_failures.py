@@ -20,18 +20,9 @@ from humpctl.messages.topics import Topics
 from humpctl.service.link import Link
 from humpctl.service.metrics import Metrics
 from humpctl.service.throttle import TOPIC_PER_S, Throttle
-from humpctl.studies.processes import LOOPBACK, broker_process, find_mosquitto, free_port, humpctl_command
-from tests.helpers import need, wait_until
+from humpctl.studies.processes import LOOPBACK, humpctl_command
+from tests.helpers import wait_until
 from tests.service.rig import TRAIN, Listener, daemon_on, now, slow_relay
-
-
-@pytest.fixture
-def mosquitto():
-    need(find_mosquitto(), "mosquitto")
-    port = free_port()
-    with broker_process("mosquitto", port) as process:
-        yield SimpleNamespace(port=port, process=process)
-        process.send_signal(signal.SIGCONT)
 
 
 def edges(yard, *steps):

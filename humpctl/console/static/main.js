@@ -50,7 +50,8 @@ function showChoices() {
   const flip = (key, one, other) => () => choose({ [key]: choices[key] === one ? other : one });
   const button = (name, text, onclick) => el("button", { name, onclick }, text);
   const blocked = choices.sound && soundBlocked();
-  Object.assign(document.documentElement, { lang: choices.language }).dataset.theme = choices.theme;
+  Object.assign(document.documentElement, { lang: choices.language });
+  Object.assign(document.documentElement.dataset, { theme: choices.theme, unit: choices.unit });
   byId("choices").replaceChildren(
     choices.pins.length ? button("pins", say(choices.onlyPinned ? "allPositions" : "onlyPinned"), flip("onlyPinned", true, false)) : "",
     button("sound", say(blocked ? "soundBlocked" : choices.sound ? "soundOn" : "soundOff"), blocked ? () => {} : flip("sound", true, false)),

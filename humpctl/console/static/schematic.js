@@ -32,6 +32,7 @@ export class Schematic {
     const longestM = Math.max(...yard.tracks.map((track) => track.length_m));
     const [humpPx, endPx] = [HUMP_SHARE * width, width - LABEL_PX];
     const rowPx = Math.min((height - 24) / yard.tracks.length, 70);
+    this.parent.style.setProperty("--row", `${rowPx}px`);
     this.x = (m) => (m <= humpM ? (m * humpPx) / humpM : humpPx + ((m - humpM) * (endPx - humpPx)) / longestM);
     this.y = (row) => 18 + (height - 18) / 2 + (row - (yard.tracks.length - 1) / 2) * rowPx;
     this.ways = new Map(yard.tracks.map((track) => [track.id, way(yard, track)]));
