@@ -45,7 +45,7 @@ async def _daemon() -> AsyncIterator[tuple[BrokerAddress, int]]:
 
 async def _simulate(address: BrokerAddress, *flags: object) -> dict[str, float]:
     command = humpctl_command("simulate", "--broker", address, "--json", *flags)
-    summary: dict[str, float] = json.loads(await asyncio.to_thread(subprocess.check_output, command))
+    summary: dict[str, float] = json.loads(await asyncio.to_thread(lambda: subprocess.check_output(command)))
     return summary
 
 

@@ -192,7 +192,7 @@ class Learning:
 
     def take_error(self, position: Position, before: Spread, after: Spread) -> None:
         """Both are of the exit error, in the yard file's σ."""
-        if not self._model.learn or position.exit_sigma_mps == 0 or before.variance < 1e-9:
+        if not self._model.learn or self._model.shadow or position.exit_sigma_mps == 0 or before.variance < 1e-9:
             return
         evidence, weight = before.evidence(after)
         self._update(
@@ -205,7 +205,7 @@ class Learning:
     def take_power(self, position: Position, before: Spread, after: Spread) -> None:
         # Most cuts do not need full power. All that moves their replicas is chance, which would add up.
         told = after.variance < _TELLING_SHARE * before.variance
-        if self._model.learn and told:
+        if self._model.learn and told and not self._model.shadow:
             self._update(position, "power", _POWER, *before.evidence(after))
 
     def reset(self, position: str | None) -> None:

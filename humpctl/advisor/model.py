@@ -34,6 +34,8 @@ class Model(BaseModel):
     later_risk_share: float = Field(default=0.3, gt=0, le=1)
     """Of a risk beyond the follower's next braking, which is expected to remain once that has been re-advised."""
     learn: bool = True
+    shadow: bool = False
+    """Nobody follows the advice, so exit speeds say nothing of the retarders."""
     advise_humping_speed: bool = True
     """Otherwise plans are made for the speed last reported."""
     misroute_cost_s: float = Field(default=600, ge=1, le=100_000)

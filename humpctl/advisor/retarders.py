@@ -45,7 +45,8 @@ class Retarders:
             if (found := self._exit_mps(cut, index, passage)) is not None:
                 del cut.passages[index]
                 cut.exits_mps[cut.listed.route.positions[index].id] = round(max(found[0], 0.0), 2)
-                changed |= self._take(cut, cut.listed.route.positions[index], passage, *found, ts)
+                if not self._situation.model.shadow:
+                    changed |= self._take(cut, cut.listed.route.positions[index], passage, *found, ts)
         return changed
 
     def restore(self, position: str, ts: datetime) -> None:

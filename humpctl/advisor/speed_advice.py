@@ -90,8 +90,9 @@ def _caution(situation: Situation, train: Train) -> str | None:
 def _pace(situation: Situation, train: Train, places_m: list[float]) -> tuple[float, str]:
     model, highest_mps = situation.model, situation.yard.highest_speed_mps
     speed_mps, reason = train.schedule.speed_mps, "the speed that the plan is made for"
-    coming = [c for c in train.cuts[max(train.started - 1, 0) : train.started + _CUTS_AHEAD] if not c.unsure]
-    if model.advise_humping_speed and coming and all(listed.cap_mps for listed in coming):
+    last = [listed for listed in train.cuts[: train.started][-1:] if listed.cap_mps and not listed.unsure]
+    coming = last + train.waiting[:_CUTS_AHEAD]
+    if model.advise_humping_speed and all(listed.cap_mps for listed in coming):
         caps = [(listed.free_m, listed.cap_mps or 0.0) for listed in coming]
         speed_mps, index = min(speed_now_mps(place_m, caps, model.acceleration_mps2) for place_m in places_m)
         if speed_mps < highest_mps - 1e-7:

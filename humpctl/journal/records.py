@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import islice
+from statistics import fmean
 
 from pydantic import BaseModel
 
@@ -30,6 +31,8 @@ class TrainRecord(BaseModel):
     def summary(self) -> dict[str, object]:
         wagons = sum(cut.wagons for cut in self.cuts)
         upkeep = upkeep_of((cut.window_m or 0.0 for cut in self.cuts), wagons, (cut.coupling_mps for cut in self.cuts))
+        passages = [passage for cut in self.cuts for passage in cut.passages]
+        overs_mps = [one.exit_mps - one.advised_mps for one in passages if one.exit_mps is not None]
         return {
             "train_id": self.train_id,
             "began": timestamp(self.from_s).isoformat(timespec="seconds"),
@@ -37,6 +40,7 @@ class TrainRecord(BaseModel):
             "wagons": wagons,
             "misrouted_wagons": sum(cut.wagons for cut in self.cuts if cut.misrouted),
             "stalled_cuts": sum(cut.stalled for cut in self.cuts),
+            "exit_over_advice_mps": round(fmean(overs_mps), 2) if overs_mps else None,
             "trimming_min": round(upkeep.trimming_min, 1),
             "damaged_wagons": round(upkeep.damaged_wagons, 4),
         }

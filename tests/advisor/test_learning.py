@@ -8,7 +8,7 @@ from humpctl.advisor.learning import Learned, Learning, Spread
 from humpctl.advisor.model import Model
 from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import ResetCalibration
-from humpctl.messages.outputs import Calibration
+from humpctl.messages.outputs import Calibration, CutRecord
 from humpctl.studies.closed_loop import hump_all
 from humpsim.results import Summary
 from humpsim.scenario import Site
@@ -93,3 +93,13 @@ def test_radar_shows_a_park_exit_that_the_track_circuits_cannot(yard):
 
 def test_spreads_can_be_weighted():
     assert Spread.of(np.float32([0, 2, 9]), np.array([1.0, 1, 0])) == Spread(1, 1)
+
+
+def test_in_a_shadow_period_the_operators_speeds_are_recorded_and_not_held_against_the_retarders(yard):
+    advisor, job = Advisor(yard, Model(shadow=True)), job_of(yard, *(loaded(track) for track in ("1", "20", "9", "28")))
+    run = run_train(yard, job, [truth(errors=(5, 0, 0))] * 4, advisor=advisor)
+    for record, result in zip(sorted(run.of(CutRecord), key=lambda record: record.cut), run.results, strict=True):
+        assert record.passages[0].exit_mps == pytest.approx(result.passages[0].exit_mps, abs=0.2)
+        assert record.passages[0].exit_mps > record.passages[0].advised_mps + 0.5
+    assert not run.raised("weak_retarder")
+    assert not advisor.learned.positions

@@ -22,7 +22,7 @@ from tests.service.rig import DIRECT, Listener, daemon_on
 TOKEN = "open-sesame"
 MARKUP = "<img src=x onerror=alert(1)>"
 LIST = "wagon,type,gross_t,track,restriction\n1,tank,80,3,\n2,flat,21,20,careful\n3,gondola,85,4,\n"
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=40_000)
 
 
 @pytest.fixture(scope="module")
@@ -91,9 +91,8 @@ def test_a_simulated_train_from_planned_to_final_and_into_the_past(site, page):
     flags = ("--broker", f"mqtt://{LOOPBACK}:{site.port}", "--train", site.folder / "7.csv", "--speedup", 12)
     with socket.create_connection((LOOPBACK, int(site.daemon.url.rpartition(":")[2]))) as stalled:
         upgrade = "Upgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Version: 13\r\n"
-        stalled.sendall(
-            f"GET /api/feed HTTP/1.1\r\nHost: {LOOPBACK}\r\n{upgrade}Sec-WebSocket-Key: {'A' * 22}==\r\n\r\n".encode()
-        )
+        upgrade += f"Sec-WebSocket-Key: {'A' * 22}==\r\n"
+        stalled.sendall(f"GET /api/feed HTTP/1.1\r\nHost: {LOOPBACK}\r\n{upgrade}\r\n".encode())
         with running(humpctl_command("simulate", *flags)):
             expect(page.locator("#yard .cut")).not_to_have_count(0)
             expect(page.locator("#yard .section.occupied").first).to_be_attached()
