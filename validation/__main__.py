@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from humpctl.yard.loading import load_yard
-from validation import agreement, domains, runners
+from validation import agreement, domains, runners, vectors
 
 _SEED = 2026
 
@@ -29,3 +29,5 @@ for event, made in promises.made.items():
 
 for name, values in domains.interpolation_errors(yard, 150, 40, _SEED).items():
     print(f"interpolated {name}, {len(values)} modes: p99 {np.percentile(values, 99):.4f}, worst {values.max():.4f}")
+
+print("the kernel's roots and divisions:", dict(vectors.roots_and_divisions()))

@@ -5,7 +5,7 @@ tables that are a little out of date can cost risk but not safety. At the park p
 aim directly.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 from humpctl.advisor.choice import Pick, add_neighbours
 from humpctl.advisor.cuts import RollingCut
@@ -123,6 +123,4 @@ def _decision(
         speed_mps, braking = reach.top_free_mps, "none"
     low_mps = min(band_mps[0], reach.mean_free_mps, speed_mps)
     high_mps = max(min(band_mps[1], reach.top_free_mps), speed_mps)
-    return Decision(
-        mode, speed_mps, low_mps, high_mps, braking, reason, Risks(**asdict(risk), **asdict(outcome)), reach
-    )
+    return Decision(mode, speed_mps, low_mps, high_mps, braking, reason, Risks(**vars(risk), **vars(outcome)), reach)

@@ -80,7 +80,8 @@ class Inbox:
             if not arrival.retained:
                 event = self._clocks.corrected(event, subject, self.ts)
         elif not arrival.retained:
-            starts_over = isinstance(event, TrainList) or (between_trains and not fleeting)
+            new_train = isinstance(event, Humping) and subject not in self.latest_s
+            starts_over = new_train or (between_trains and not fleeting)
             self._take_time(event, subject, starts_over)
         age_s = self._sure_s - event.unix_s
         if event.unix_s < min(self.latest_s.get(subject, -math.inf), self._sure_s) - _SAME_MOMENT_S:

@@ -59,14 +59,14 @@ def meetings(
     route, found, covered = routes[follower], [], 0
     for leader in reversed(range(follower)):
         shared = _shared_sections(route, routes[leader])
-        if shared > covered and involving in (None, leader, follower):
-            needed_s, weights = (row[covered:shared].copy() for row in _section_needs(route))
-            parts = routes[leader] is not route
-            if parts:
-                needed_s[-1], weights[-1] = throw_s, wagons[follower]
-            weights[max(_first_remediable(route) - covered, 0) :] *= later_share
-            found.append(Meeting(leader, follower, covered, needed_s, weights, wagons[follower] * parts))
-        covered = max(covered, shared)
+        if shared > covered:
+            if involving in (None, leader, follower):
+                parting = wagons[follower] * (routes[leader] is not route)
+                needs = _needs(route, covered, shared, parting, throw_s, later_share)
+                found.append(Meeting(leader, follower, covered, *needs, parting))
+            covered = shared
+        if covered == len(route.sections) or (involving != follower and leader == involving):
+            break
     return found
 
 
@@ -169,3 +169,15 @@ def _section_needs(route: Route) -> Floats:
         for section in route.sections
     ]
     return np.array(needs).T
+
+
+@lru_cache(maxsize=16384)
+def _needs(
+    route: Route, first: int, end: int, parting_wagons: int, throw_s: float, later_share: float
+) -> tuple[Floats, Floats]:
+    """The interval that each of these sections needs, and its weight. Callers share the arrays."""
+    needed_s, weights = (row[first:end].copy() for row in _section_needs(route))
+    if parting_wagons:
+        needed_s[-1], weights[-1] = throw_s, parting_wagons
+    weights[max(_first_remediable(route) - first, 0) :] *= later_share
+    return needed_s, weights

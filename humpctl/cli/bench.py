@@ -12,7 +12,7 @@ def bench(
     yard: c.YardOption = "reference",
     as_json: c.JsonOption = False,
 ) -> None:
-    """Measure the speed on this machine. It takes about two minutes."""
+    """Measure the speed on this machine. It takes about four minutes."""
     from humpctl.studies.bench import run_bench
     from humpctl.yard.loading import load_yard
 
@@ -25,16 +25,24 @@ def bench(
         (
             "one series",
             f"{b.series_ms:.3f} ms",
-            f"NumPy {b.series_numpy_ms:.1f} ms: {b.series_speedup:.0f} times faster",
+            f"NumPy {b.series_numpy_ms:.1f} ms: {b.series_speedup:.0f} times faster; "
+            f"solve_ivp {b.series_solve_ivp_ms:.0f} ms",
         ),
         ("a train's tables and plan", f"{b.train_tables_s:.2f} s", ""),
-        ("decision at entry, p99", f"{b.decision_p99_ms:.2f} ms", f"median {b.decision_p50_ms:.2f} ms"),
+        (
+            "decision at entry, p99",
+            f"{b.decision_p99_ms:.2f} ms",
+            f"median {b.decision_p50_ms:.2f} ms; direct simulation {b.decision_direct_ms} ms",
+        ),
         (
             f"through {b.broker}, median",
             f"{b.latency_p50_ms} ms",
             f"echo {b.echo_p50_ms:.2f} ms: {b.latency_over_echo} times",
         ),
         (f"through {b.broker}, p99", f"{b.latency_p99_ms} ms", f"echo {b.echo_p99_ms:.2f} ms"),
+        ("the same while tables are built", f"{b.latency_busy_p99_ms} ms", f"{b.busy_over_idle} times the idle p99"),
+        ("closed loop", f"{b.closed_loop_speedup:.0f} times", "real time"),
+        ("start to ready; --help", f"{b.ready_s} s; {b.help_s} s", ""),
         ("daemon's memory", f"{b.daemon_memory_mb:.0f} MB", ""),
     ]
     c.print_table(b.machine, ("", "measured", "beside"), rows)

@@ -5,12 +5,11 @@ of arrays whose columns are named here; `world.py` fills them and reads the happ
 """
 
 import math
-from collections.abc import Callable
-from typing import TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from humpctl.compiling import jit
 
 Reals = NDArray[np.float64]
 Whole = NDArray[np.int64]
@@ -49,21 +48,15 @@ _LATE_FROM = 0.7  # a late retarder waits until it needs this much of its power
 _TRACK_STEPS = 10  # on its sorting track a cut's forces change slowly, and serve for this many steps
 _EARLY_CLOSING = 1.5  # in response times before the first axle
 
-_Function = TypeVar("_Function", bound=Callable[..., object])
 
-
-def _compiled(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
-
-
-@_compiled
+@jit
 def _note(happenings: Reals, count: int, kind: int, when_s: float, cut: int, what: int, speed_mps: float) -> int:
     happenings[count, KIND], happenings[count, WHEN], happenings[count, CUT] = kind, when_s, cut
     happenings[count, WHAT], happenings[count, SPEED] = what, speed_mps
     return count + 1
 
 
-@_compiled
+@jit
 def piece_at(pieces: Reals, cut: int, place_m: float, guess: int) -> int:
     while place_m >= pieces[cut, guess, TO]:
         guess += 1
@@ -72,7 +65,7 @@ def piece_at(pieces: Reals, cut: int, place_m: float, guess: int) -> int:
     return guess
 
 
-@_compiled
+@jit
 def sums_at(
     cuts: Reals, links: Whole, axles: Reals, places: Whole, pieces: Reals, cut: int, x_m: float
 ) -> tuple[float, float]:
@@ -89,7 +82,7 @@ def sums_at(
     return drop / cuts[cut, MASS], bend / cuts[cut, MASS]
 
 
-@_compiled
+@jit
 def _force(
     cuts: Reals,
     links: Whole,
@@ -126,7 +119,7 @@ def _force(
     return force - cuts[cut, MASS] * (cuts[cut, BASIC] + air), air
 
 
-@_compiled
+@jit
 def _ask_retarders(
     cuts: Reals,
     links: Whole,
@@ -178,7 +171,7 @@ def _ask_retarders(
                 asked[first + n] = level
 
 
-@_compiled
+@jit
 def _join(cuts: Reals, links: Whole, cut: int, other: int) -> None:
     """A body runs into `other`, or into the standing wagons if that is -1. Couplers take the blow and hold."""
     head = cut if other < 0 else links[other, HEAD]
@@ -194,7 +187,7 @@ def _join(cuts: Reals, links: Whole, cut: int, other: int) -> None:
             cuts[n, V] = momentum / inertia if state == ROLLING else 0.0
 
 
-@_compiled
+@jit
 def _meet(cuts: Reals, links: Whole, parting_m: Reals, drive: Reals, happenings: Reals, count: int) -> int:
     for cut in range(len(cuts)):
         if links[cut, HEAD] != cut or links[cut, STATE] >= RESTING:
@@ -222,7 +215,7 @@ def _meet(cuts: Reals, links: Whole, parting_m: Reals, drive: Reals, happenings:
     return count
 
 
-@_compiled
+@jit
 def _cross(
     cuts: Reals,
     links: Whole,
@@ -247,7 +240,7 @@ def _cross(
     return count
 
 
-@_compiled
+@jit
 def advance(
     cuts: Reals,
     links: Whole,

@@ -83,7 +83,8 @@ def test_a_simulated_train_from_planned_to_final_and_into_the_past(site, page):
             window.shown = [];
             new MutationObserver(() => {
                 const card = document.querySelector('.card[data-position="r1"]');
-                const text = ["stage", "who", "figure"].map((name) => card.querySelector(`.${name}`).textContent).join("|");
+                const read = (name) => card.querySelector(`.${name}`).textContent;
+                const text = ["stage", "who", "figure"].map(read).join("|");
                 if (shown.at(-1) !== text) shown.push(text);
             }).observe(document.getElementById("upper"), { subtree: true, childList: true, characterData: true });
         }"""

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from humpctl.physics.adaptive import roll_adaptive
 from humpctl.physics.conditions import Conditions
 from humpctl.physics.course import build_course
 from humpctl.physics.kernel import FULL_POWER_MPS, RELEASED_MPS
@@ -10,6 +11,7 @@ from humpctl.physics.readings import ranked
 from humpctl.physics.replicas import Randomness, draw_replicas, exact_replica
 from humpctl.physics.resistance import AirDrag, reduced_gravity_mps2, snow_n_per_kn
 from humpctl.physics.series import Forces, Series
+from humpctl.studies.timing.in_process import sample_trial
 from tests.helpers import CALM, empty, loaded, trial_for
 from validation import agreement, runners
 from validation.cases import cut_of
@@ -110,3 +112,12 @@ def test_a_long_wagon_lets_a_short_section_clear_under_it(yard):
 def test_ranked(rank):
     values = np.random.default_rng(rank).normal(size=598)
     assert ranked(values, rank) == np.sort(values)[-1 - rank]
+
+
+def test_the_solve_ivp_baseline_rolls_the_same_cut(yard):
+    trial = sample_trial(yard)
+    series, node = trial.series.roll((5.5, 5.0, 2.5)), trial.course.entry_node(2)
+    for replica in range(3):
+        speeds_mps, times_s = roll_adaptive(series.forces, series.replicas, replica, (5.5, 5.0, 2.5))
+        assert speeds_mps[node] == pytest.approx(series.speed_mps[node, replica], abs=0.2)
+        assert times_s[node] == pytest.approx(series.time_s[node, replica], rel=0.04)
