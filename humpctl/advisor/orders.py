@@ -14,7 +14,7 @@ from humpctl.messages.outputs import Plan
 
 # Changes smaller than these are left to the check on the live replicas at entry.
 _HUMPING_MPS = 0.05
-_TABLE_SPEEDS_MPS = 0.6  # tables are built at the nominal speed, and serve for any this near it
+TABLE_SPEEDS_MPS = 0.6  # tables are built at the nominal speed, and serve for any this near it
 _TEMPERATURE_C = 5.0
 _WIND_MPS = 1.0
 _POWER_FRACTION = 0.03
@@ -55,7 +55,7 @@ class Orders:
                 continue
             speed_mps, nominal_mps = train.schedule.speed_mps, situation.yard.nominal_speed_mps
             advised = situation.model.advise_humping_speed
-            near = advised or abs(speed_mps - nominal_mps) <= _TABLE_SPEEDS_MPS
+            near = advised or abs(speed_mps - nominal_mps) <= TABLE_SPEEDS_MPS
             conditions, adjustment = (
                 situation.conditions(nominal_mps if near else speed_mps),
                 situation.learning.adjustment,

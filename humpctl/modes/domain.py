@@ -218,8 +218,11 @@ def _can_stop(trial: Trial, slowest_first_mps: float) -> bool:
     if len(trial.positions) == 1:
         return not trial.exit_speeds_mps((FULL_POWER_MPS,), 0).any()
     full = (FULL_POWER_MPS, FULL_POWER_MPS, *later)
-    mode = full if trial.entry_speeds_mps(full, 1).all() else (slowest_first_mps, FULL_POWER_MPS, *later)
-    return not trial.exit_speeds_mps(mode, 1).any()
+    if trial.entry_speeds_mps(full, 1).all():
+        return not trial.exit_speeds_mps(full, 1).any()
+    # A bad roller's slowest mode may be no braking at all, but to be stopped it need only reach the second position.
+    modes = [(share * slowest_first_mps, FULL_POWER_MPS, *later) for share in (1.0, 0.75, 0.5, 0.25)]
+    return any(trial.entry_speeds_mps(mode, 1).all() and not trial.exit_speeds_mps(mode, 1).any() for mode in modes)
 
 
 def _distinct(points: list[Mode]) -> tuple[Mode, ...]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
+from humpctl.advisor.orders import TABLE_SPEEDS_MPS
 from humpctl.errors import InputError
 from humpctl.studies.evaluation.runs import POLICIES, Arm, Tally
 from humpctl.studies.evaluation.scenarios import Scenario
@@ -12,7 +13,7 @@ from humpctl.studies.evaluation.tasks import Shift, Tuning, hump_shift, tune
 from humpctl.studies.runner import Runner
 from humpctl.yard.layout import Grade, Route, Yard
 
-_TABLES_SERVE_MPS = 0.59  # the advisor builds one set of tables for speeds within 0.6 m/s of the nominal one
+_TABLES_SERVE_MPS = TABLE_SPEEDS_MPS - 0.01  # safely inside
 _TUNING_TRAINS = 4  # as many as keep their tables from one speed to the next
 
 

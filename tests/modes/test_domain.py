@@ -85,6 +85,10 @@ def test_a_missing_domain_says_which_condition_failed(yard, cut, conditions, exp
     assert any(expected in failure for failure in domain.failures)
 
 
+def test_a_bad_roller_that_may_not_be_braked_at_the_first_position_can_still_be_stopped(yard):
+    assert build_domain(trial_for(yard, empty("32"), 400, Conditions(1.7, -25, 6, 90, 1.2))).failures == ()
+
+
 def test_a_tail_wind_that_no_braking_can_answer_does_not_hold_the_cut_back_early(yard):
     domain = build_domain(trial_for(yard, empty("1"), 700, Conditions(1.7, 25, 7, 270, 1.4)))
     assert not domain.exists
