@@ -197,7 +197,7 @@ class Advisor:
                 self._ages_seen_s = 0.0
         elif admitted.old:
             self._following.take_state(event, self.ts)
-        elif cut := self._following.take_edge(event, self.ts):
+        elif cut := self._following.take_edge(event, self.ts, admitted.after_loss):
             self._has_humped = True
             self._moved += [cut] * (cut not in self._moved)
             # This edge may also show that a cut ahead has passed an entry unseen.

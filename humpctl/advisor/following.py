@@ -7,6 +7,7 @@ from humpctl.advisor.alarms import Alarms
 from humpctl.advisor.circuits import Circuit, Fault, set_fault
 from humpctl.advisor.cuts import RollingCut
 from humpctl.advisor.hazards import Hazards
+from humpctl.advisor.inbox import LATE_S
 from humpctl.advisor.mismatch import Mismatch
 from humpctl.advisor.pushing import Pushing
 from humpctl.advisor.reckoning import catch_up_with, reckon
@@ -44,9 +45,13 @@ class Following:
             if circuit.fault in (None, "unexplained", "stuck"):
                 self._set_fault(circuit, "unexplained" if event.occupied else None, ts)
 
-    def take_edge(self, event: SectionState, ts: datetime) -> RollingCut | None:
+    def take_edge(self, event: SectionState, ts: datetime, after_loss: bool = False) -> RollingCut | None:
         """Returns the cut that it shows to have moved."""
         circuit, unix_s = self._tracker.circuits[event.section], event.unix_s
+        if ts.timestamp() - unix_s > LATE_S:
+            unix_s = self._tracker.likelier_s(circuit.id, event.occupied, unix_s, ts.timestamp())
+        if after_loss and circuit.known and circuit.occupied == event.occupied:
+            self._allow_for_lost_edge(circuit, unix_s, ts)
         was_known, self._heard_s = circuit.known, unix_s
         if not circuit.change(event.occupied, unix_s) or not self._believed(circuit, ts):
             return None
@@ -147,6 +152,17 @@ class Following:
         circuit = self._tracker.circuits[cut.listed.route.sections[cut.entered_sections - 1].id]
         self._take_back(cut, next(iter(cut.seen_edges)))
         self._set_fault(circuit, "unexplained", ts)
+
+    def _allow_for_lost_edge(self, circuit: Circuit, unix_s: float, ts: datetime) -> None:
+        """The same state twice is an edge if the one between was lost. Otherwise it is a gateway repeating itself."""
+        owner = circuit.owner if circuit.occupied and circuit.owner in self._tracker.cuts else None
+        if owner and (index := owner.listed.route.section_index.get(circuit.id)) is not None:
+            clearing = owner.estimate.course.last_clearing[index]
+            if owner.next_edge <= clearing and unix_s < owner.expected_s(clearing)[0]:
+                return
+        circuit.known, circuit.owner, circuit.cleared_early = False, None, False
+        if circuit.fault in ("stuck", "silent"):
+            self._set_fault(circuit, None, ts)
 
     def _believed(self, circuit: Circuit, ts: datetime) -> bool:
         """Whether a change can be a cut's edge at all."""

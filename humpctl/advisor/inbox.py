@@ -35,6 +35,8 @@ class Admitted:
     """It tells of a section's state, but not of a cut."""
     after_gap: bool = False
     """So many messages before it are missing that cuts may have passed unseen."""
+    after_loss: bool = False
+    """The one before it on its subject may be missing."""
 
 
 class Inbox:
@@ -74,6 +76,7 @@ class Inbox:
             self.set_time(arrival.unix_s)
         if not isinstance(event, Clock) and self._is_duplicate(event, subject):
             return None
+        after_loss = self._sequences.may_have_lost(event, subject)
         after_gap = self._sequences.take(event, subject, self.ts) >= _OUTAGE_MESSAGES
         fleeting = isinstance(event, SectionState | Radar | Humping | Command | Clock)
         if arrival.unix_s is not None:
@@ -99,7 +102,7 @@ class Inbox:
         if age_s > LATE_S and isinstance(event, SectionState):
             what = f"A message on {subject} came {age_s:.1f} s late. Check the network and the sender's clock."
             self._alarms.raise_passing(self.ts, "stale_input", "late", what)
-        return Admitted(event, after_gap=after_gap)
+        return Admitted(event, after_gap=after_gap, after_loss=after_loss)
 
     def pass_time(self) -> None:
         self._sequences.pass_time(self.ts)

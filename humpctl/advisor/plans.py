@@ -18,7 +18,7 @@ def plan_of(train: Train, ts: datetime, model: Model | None = None) -> Plan | No
     return Plan(
         ts=ts,
         train_id=train.id,
-        humping_speed_mps=train.schedule.speed_mps,
+        humping_speed_mps=round(train.schedule.speed_mps, 3),
         risk=sum(cut.risks.misrouted_wagons for cut in cuts),
         cuts=cuts,
         expected_s=round(sum(_seconds(listed, model or Model()) for listed in train.cuts), 1),

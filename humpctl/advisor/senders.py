@@ -79,9 +79,18 @@ class Sequences:
         self._last: dict[tuple[str, str], int] = {}
         self._missing: dict[tuple[str, int], float] = {}
         self._lost_s: float | None = None
+        self._last_jumped: dict[str, int] = {}
 
     def lost_lately(self, now: datetime) -> bool:
         return self._lost_s is not None and 0 <= now.timestamp() - self._lost_s < _LOST_DOUBT_S
+
+    def may_have_lost(self, event: Input, subject: str) -> bool:
+        """Whether a number has been jumped since the last message on this subject. Ask before `take`."""
+        source = event.source or subject
+        if event.seq is None or (on_topic := self._last.get((source, subject), -1)) == event.seq - 1:
+            return False
+        highest = self._last.get((source, ""), event.seq)
+        return event.seq > highest + 1 or on_topic < self._last_jumped.get(source, -1) < event.seq
 
     def take(self, event: Input, subject: str, now: datetime) -> int:
         """Returns how many numbers it has jumped."""
@@ -94,9 +103,11 @@ class Sequences:
         if highest is not None and seq > highest + 1 and on_topic != seq - 1 and len(self._missing) < _MOST_MISSING:
             for number in range(max(highest + 1, seq - _MOST_MISSING), seq):
                 self._missing[source, number] = now.timestamp()
+            self._last_jumped[source] = seq - 1
         started_again = on_topic is not None and seq < on_topic and not was_missing
         if len(self._last) > _MOST_SENDERS:
             self._last.clear()
+            self._last_jumped.clear()
         self._last[source, ""] = seq if highest is None or started_again else max(highest, seq)
         self._last[source, subject] = seq
         return len(self._missing) - missing

@@ -23,6 +23,7 @@ _MISROUTE = 2.5
 _UNTIMED = 1.5  # for a train's first cut
 _OFF_SCHEDULE = 4.0
 _TIMELY = 3.0
+_WRONG_STAMP = 2.0
 _UNEXPLAINED = 12.0
 _MOST_SKIPPED = 8
 _MOST_SKIPPED_AT_START = 3
@@ -51,18 +52,7 @@ class Tracker:
         before = self.circuits[section].before
         # Two sections in a row do not fail together, so something is moving there, whatever the forecasts say.
         borne_out = occupied and before is not None and unix_s - self.circuits[before].unexplained_s < _BORNE_OUT_S
-        best_cost, best = _UNEXPLAINED, None
-        overtaking = 0.0
-        for cut in self.cuts:
-            index = cut.listed.route.section_index.get(section)
-            if index is not None:
-                for edge, cost in self._own_edges(cut, index, occupied, unix_s, borne_out):
-                    if cost + overtaking < best_cost:
-                        best_cost, best = cost + overtaking, Match(cut, edge, rerouted=False)
-                if not cut.passed(int(cut.estimate.course.section_nodes[index])):
-                    overtaking = _OVERTAKING
-            if cut.provisional:
-                break
+        best_cost, best = self._best_on_route(section, occupied, unix_s, borne_out)
         if occupied and best_cost > 1:
             strays = [(self._stray_cost(cut, section, unix_s, borne_out), cut) for cut in self.cuts]
             stray_cost, stray = min(strays, key=lambda pair: pair[0], default=(math.inf, None))
@@ -74,6 +64,11 @@ class Tracker:
         if best is not None:
             self._record(best, section)
         return best
+
+    def likelier_s(self, section: str, occupied: bool, stamped_s: float, heard_s: float) -> float:
+        """When an edge that seems late was made: a slow clock looks like a slow network until it has been learned."""
+        stamped, heard = (self._best_on_route(section, occupied, at_s, False)[0] for at_s in (stamped_s, heard_s))
+        return heard_s if heard < min(stamped - _WRONG_STAMP, _TIMELY) else stamped_s
 
     @staticmethod
     def overdue_s(cut: RollingCut, now_s: float) -> float:
@@ -141,6 +136,22 @@ class Tracker:
         if section.is_switch and circuit.last not in (None, cut.listed):
             cut.followed[index] = circuit.last
         circuit.last = cut.listed
+
+    def _best_on_route(
+        self, section: str, occupied: bool, unix_s: float, borne_out: bool
+    ) -> tuple[float, Match | None]:
+        best_cost, best, overtaking = _UNEXPLAINED, None, 0.0
+        for cut in self.cuts:
+            index = cut.listed.route.section_index.get(section)
+            if index is not None:
+                for edge, cost in self._own_edges(cut, index, occupied, unix_s, borne_out):
+                    if cost + overtaking < best_cost:
+                        best_cost, best = cost + overtaking, Match(cut, edge, rerouted=False)
+                if not cut.passed(int(cut.estimate.course.section_nodes[index])):
+                    overtaking = _OVERTAKING
+            if cut.provisional:
+                break
+        return best_cost, best
 
     def _own_edges(
         self, cut: RollingCut, index: int, occupied: bool, unix_s: float, borne_out: bool

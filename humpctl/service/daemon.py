@@ -125,6 +125,10 @@ class Daemon:
         if not self.stopping:
             self._health.set("broker", "The broker is away, so there is no advice. Stop the hump.", "critical")
 
+    def on_overflow(self) -> None:
+        self._metrics.shed.labels("queue").inc()
+        self._health.passing("overload", "Messages come faster than they are read; some are dropped. Find the sender.")
+
     def on_round_trip(self, seconds: float) -> None:
         slow = f"The broker takes {1000 * seconds:.0f} ms to answer, so advice comes late. Check it and the network."
         self._health.set("slow_broker", slow if seconds > _SLOW_BROKER_S else None)

@@ -46,6 +46,9 @@ class Listener(Protocol):
 
     def on_message(self, topic: str, payload: bytes, retained: bool) -> None: ...
 
+    def on_overflow(self) -> None:
+        """A message was dropped unread, since too many were waiting."""
+
     def on_round_trip(self, seconds: float) -> None:
         """The median of the last few."""
 
@@ -125,7 +128,7 @@ class Link:
     async def _connection(self) -> None:
         offline = Status(ts=timestamp(time.time()), state="offline", reason="connection lost")
         will = aiomqtt.Will(self._topics.topic(offline), encode(offline), QOS, retain=True)
-        async with new_client(self._address, will, MOST_WAITING, self._metrics.shed.labels("queue").inc) as client:
+        async with new_client(self._address, will, MOST_WAITING, self._listener.on_overflow) as client:
             try:
                 await subscribe(client, [*self._topics.filters(INPUTS), self._topics.telegram])
                 await self._exchange(client)

@@ -8,6 +8,7 @@ from humpctl.messages.outputs import Advice, Alarm
 from humpctl.studies.evaluation.shared_tables import SharedTables
 from humpsim.results import Summary
 from humpsim.scenario import Site
+from humpsim.traffic import jobs
 from tests.helpers import empty, job_of, loaded
 from validation.fault_trials import run_trial
 from validation.faults import TOLD_BY, outcome_of
@@ -50,6 +51,14 @@ def test_a_faulty_section_is_named_and_every_cut_keeps_its_identity(yard, fault,
     assert {(a.cut, a.track) for a in trial.entry_advices()} == {(r.number, r.listed_track) for r in trial.results}
     assert any(advice.quality == "degraded" and section in advice.reason for advice in trial.entry_advices())
     assert len([message for message in trial.published if isinstance(message, Alarm)]) <= 3
+
+
+@pytest.mark.parametrize(("fault", "train"), [("missing", 48), ("skew", 4)])
+def test_one_lost_or_misdated_edge_does_not_shift_the_count_of_cuts(yard, fault, train):
+    job = next(jobs(yard, 1, 4001, first=train))
+    trial = run_trial(yard, replace(job, cuts=job.cuts[:12]), Site(faults=(fault,)), TABLES.build)
+    assert_safe(trial)
+    assert "list_mismatch" not in kinds(trial)
 
 
 def test_a_dead_park_section_has_its_entry_predicted_in_time(yard):

@@ -191,16 +191,20 @@ def test_another_sites_page_cannot_read_the_feed_and_programs_still_get_json(sit
     assert TOKEN not in json.dumps(site.daemon.log())
 
 
+def advised_mps(site):
+    return wait_until(lambda: site.yard.payloads("humping-speed")[-1]["speed_mps"])
+
+
 def test_language_unit_theme_and_pins_are_kept_and_fit_a_tablet(site, page):
     assert submit(page, "closing", "open", "4") == 200
-    expect(page.locator("#speed .figure")).to_have_text("2.2")
+    expect(page.locator("#speed .figure")).to_have_text(f"{advised_mps(site):.1f}")
     light = page.evaluate("getComputedStyle(document.body).backgroundColor")
     page.get_by_role("button", name="Pin r2-2").click()
     for name in ("unit", "theme", "language"):
         page.click(f"#choices [name={name}]")
     page.reload()
     expect(page.locator("#speed")).to_contain_text("Розпуск")
-    expect(page.locator("#speed .figure")).to_have_text("7,9")
+    expect(page.locator("#speed .figure")).to_have_text(f"{int(36 * advised_mps(site)) / 10}".replace(".", ","))
     assert page.evaluate("getComputedStyle(document.body).backgroundColor") != light
     for width, height in ((1180, 820), (820, 1180)):
         page.set_viewport_size({"width": width, "height": height})
@@ -212,11 +216,11 @@ def test_language_unit_theme_and_pins_are_kept_and_fit_a_tablet(site, page):
 @pytest.mark.parametrize(("frozen", "says"), [("daemon", "NO DATA"), ("broker", "NO ADVICE")])
 def test_when_data_stops_the_page_says_so_and_blanks_the_speeds(site, page, frozen, says):
     process = site.daemon.process if frozen == "daemon" else site.broker
-    expect(page.locator("#speed .figure")).to_have_text("2.2")
+    expect(page.locator("#speed .figure")).to_have_text(f"{advised_mps(site):.1f}")
     process.send_signal(signal.SIGSTOP)
     try:
         expect(page.locator("#banner")).to_contain_text(says)
         assert not re.search(r"\d", "".join(page.locator(".figure").all_text_contents()))
     finally:
         process.send_signal(signal.SIGCONT)
-    expect(page.locator("#speed .figure")).to_have_text("2.2")
+    expect(page.locator("#speed .figure")).to_have_text(f"{advised_mps(site):.1f}")

@@ -79,7 +79,8 @@ def test_a_full_disk_a_flood_and_a_slow_then_frozen_broker(mosquitto, tmp_path):
             assert {("train",), ("section/r1a",), ("advice/r1",)} <= set(journal.execute("SELECT topic FROM entries"))
 
         wait_until(lambda: yard.flood("clock", b"{}", 1000) or daemon.metric("humpctl_messages_shed_total"))
-        yard.wait_for("alarm", kind="overload")
+        with sqlite3.connect(state / "journal.sqlite") as journal:  # the flood may crowd it out of the listener's queue
+            wait_until(lambda: journal.execute("SELECT 1 FROM entries WHERE payload LIKE '%overload%'").fetchall())
 
         slow.set()
         yard.wait_for("alarm", kind="slow_broker", active=True)
@@ -118,7 +119,9 @@ def test_advice_that_expires_while_the_broker_is_frozen_is_never_delivered(mosqu
         )
 
     async def scene(yard):
-        deaf = dict.fromkeys(("on_connect", "on_disconnect", "on_message", "on_round_trip"), lambda *_: None)
+        deaf = dict.fromkeys(
+            ("on_connect", "on_disconnect", "on_message", "on_round_trip", "on_overflow"), lambda *_: None
+        )
         link = Link(
             BrokerAddress(LOOPBACK, mosquitto.port),
             Topics("reference"),
