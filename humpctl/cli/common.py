@@ -94,7 +94,7 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
 
     table = Table(box=box.SIMPLE_HEAD, show_header=any(header), pad_edge=False)
     for index, name in enumerate(header):
-        table.add_column(name, justify="right" if index else "left")
+        table.add_column(name, justify="right" if index else "left", overflow="fold")
     for row in rows:
         table.add_row(*map(str, row))
     console().print(title, style="bold", soft_wrap=True)

@@ -7,6 +7,15 @@ import typer
 
 from humpctl.cli import common as c
 
+_LISTED = {
+    "train_id": "train",
+    "began": "began",
+    "cuts": "cuts",
+    "wagons": "wagons",
+    "misrouted_wagons": "misrouted",
+    "stalled_cuts": "stalled",
+}
+
 
 def replay(
     state_dir: Annotated[Path, typer.Argument(help="The daemon's state folder. It may be running.")],
@@ -48,11 +57,8 @@ def replay(
             if as_json:
                 c.print_json({"trains": summaries})
             else:
-                c.print_table(
-                    "Trains in the journal",
-                    list(summaries[0]) if summaries else [],
-                    [list(one.values()) for one in summaries],
-                )
+                rows = [[one[key] for key in _LISTED] for one in summaries]
+                c.print_table("Trains in the journal", list(_LISTED.values()), rows)
             return
         with Progress(console=c.console(stderr=True), transient=True) as bar:
             task = bar.add_task("Replaying")
