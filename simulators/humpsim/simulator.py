@@ -118,6 +118,9 @@ class Simulator:
     def push(self, unix_s: float | None = None) -> list[Input]:
         """Starts the train, later than announced if `unix_s` says so."""
         self._occupancy.start_unix_s = max(self._occupancy.start_unix_s, unix_s or 0.0)
+        if (advice := self._crew.speed_advice) and advice.cut:  # no driver runs up at speed against a standing stop
+            self._world.start_no_faster()
+            self._reported_mps = self._world.train_speed_mps
         return self.mishaps.carry([self._humping("pushing", self._world.train_speed_mps)], self.unix_s)
 
     def advance(self, most_s: float = _RUN_OUT_CLOCK_S) -> list[Input]:

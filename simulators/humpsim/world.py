@@ -144,6 +144,10 @@ class World:
     def want_speed(self, speed_mps: float) -> None:
         self._drive[m.WANTED_SPEED] = speed_mps
 
+    def start_no_faster(self) -> None:
+        """Than the speed that is wanted."""
+        self._drive[m.TRAIN_SPEED] = min(self.train_speed_mps, self._drive[m.WANTED_SPEED])
+
     def set_power(self, position: str, share: float) -> None:
         first = self._rails.first_unit[position]
         units = slice(first, first + self._yard.positions[position].retarders)

@@ -42,6 +42,12 @@ def fenced(yard):
     )
 
 
+def test_a_train_that_leads_with_such_a_cut_is_not_run_up_to_the_crest(yard):
+    job = job_of(yard, restricted("3"), loaded("9"), speed_mps=2.2)
+    run = run_train(yard, job, [truth()] * 2, OBEYING, advisor=Advisor(yard))
+    assert [(result.pushed_down, result.free_s is None) for result in run.results] == [(True, True), (False, False)]
+
+
 def test_the_plan_shows_the_stop_and_its_time(fenced):
     plan = fenced.of(Plan)[0]
     stop = plan.cuts[2].push_down
