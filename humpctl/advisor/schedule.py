@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+SLOWEST_PUSH_MPS = 0.1  # a slower train counts as standing, though its creeping is added up
 _TRUST_IN_ONE_CUT = 0.4  # its running time to the first section is uncertain, so cuts are averaged
 _LOST_M = 3.0
 
@@ -34,10 +35,10 @@ class Schedule:
 
     @property
     def moving(self) -> bool:
-        return self.reported and self._runs[-1].speed_mps > 0
+        return self.reported and self._runs[-1].speed_mps >= SLOWEST_PUSH_MPS
 
     def set_speed(self, unix_s: float, speed_mps: float) -> None:
-        if speed_mps > 0:
+        if speed_mps >= SLOWEST_PUSH_MPS:
             self.speed_mps = speed_mps
         if not self._runs or speed_mps != self._runs[-1].speed_mps:
             self._runs = [*self._runs[-200:], _Run(unix_s, self.pushed_m(unix_s) - self._shift_m, speed_mps)]
@@ -62,7 +63,7 @@ class Schedule:
         if not self.anchored:
             return self.speed_mps
         passed_m = min(place_m, self.pushed_m(now_s)) - self._shift_m
-        runs = (run for run in reversed(self._runs) if run.speed_mps > 0 and run.from_m <= passed_m)
+        runs = (run for run in reversed(self._runs) if run.speed_mps >= SLOWEST_PUSH_MPS and run.from_m <= passed_m)
         return next((run.speed_mps for run in runs), self.speed_mps)
 
     def anchor(self, place_m: float, crest_s: float) -> None:

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 from humpctl.advisor.alarms import Alarms
 from humpctl.advisor.cuts import ListedCut, RollingCut, Train
 from humpctl.advisor.lengths import stand_in
-from humpctl.advisor.schedule import Schedule
+from humpctl.advisor.schedule import SLOWEST_PUSH_MPS, Schedule
 from humpctl.advisor.situation import Situation
 from humpctl.advisor.speed_advice import STEP_MPS, advise_speed
 from humpctl.advisor.starting import remake, rolling_cut
@@ -19,7 +19,6 @@ from humpctl.yard.wagons import Wagon
 MOST_WAITING_TRAINS = 50
 UNLISTED = "unlisted"
 _NO_LIST = "it has no list"
-_SLOWEST_PUSH_MPS = 0.1  # a train slower than this is standing
 _OVER_CREST_SLACK_M = 10.0
 _LAST_CUTS_S = 60.0  # how long cuts may take from `finished` to the first section
 _SAME_SPEED_MPS = 0.02
@@ -88,7 +87,7 @@ class Trains:
 
     def take_humping(self, message: Humping) -> None:
         train, trains = self._situation.train(message.train_id), self._situation.trains
-        pushing = message.state == "pushing" and message.speed_mps >= _SLOWEST_PUSH_MPS
+        pushing = message.state == "pushing" and message.speed_mps >= SLOWEST_PUSH_MPS
         if train is None:
             if not pushing:
                 return
@@ -100,7 +99,7 @@ class Trains:
         )
         train.follows_advice = self._situation.model.advise_humping_speed and off_mps < max(was_off_mps, STEP_MPS)
         was_moving = train.schedule.reported
-        train.schedule.set_speed(message.unix_s, message.speed_mps if pushing else 0.0)
+        train.schedule.set_speed(message.unix_s, message.speed_mps if message.state == "pushing" else 0.0)
         if not pushing:
             train.stood_before = next((listed for listed in train.waiting[:2] if listed.push), None)
         if pushing:

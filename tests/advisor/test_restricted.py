@@ -4,6 +4,7 @@ import pytest
 
 from humpctl.advisor.core import Advisor
 from humpctl.advisor.memory import Memory
+from humpctl.advisor.schedule import Schedule
 from humpctl.errors import InputError
 from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import Fence, Humping, PushDown, TrackState, TrainList
@@ -46,6 +47,12 @@ def test_a_train_that_leads_with_such_a_cut_is_not_run_up_to_the_crest(yard):
     job = job_of(yard, restricted("3"), loaded("9"), speed_mps=2.2)
     run = run_train(yard, job, [truth()] * 2, OBEYING, advisor=Advisor(yard))
     assert [(result.pushed_down, result.free_s is None) for result in run.results] == [(True, True), (False, False)]
+
+
+def test_a_creep_too_slow_to_count_as_pushing_still_brings_the_train_on():
+    schedule = Schedule(1.7)
+    schedule.set_speed(0, 0.09)
+    assert (schedule.pushed_m(100), schedule.moving, schedule.speed_mps) == (pytest.approx(9), False, 1.7)
 
 
 def test_the_plan_shows_the_stop_and_its_time(fenced):
