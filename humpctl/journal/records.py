@@ -26,7 +26,7 @@ class TrainRecord(BaseModel):
 
     @property
     def from_s(self) -> float:
-        return min(min(cut.times_s, default=cut.unix_s) for cut in self.cuts)
+        return min(map(_start_s, self.cuts))
 
     def summary(self) -> dict[str, object]:
         wagons = sum(cut.wagons for cut in self.cuts)
@@ -81,12 +81,16 @@ def train_record(reader: Reader, train_id: str | None = None, key: int | None = 
     return found
 
 
+def _start_s(cut: CutRecord) -> float:
+    return min(cut.times_s, default=cut.unix_s)
+
+
 def _belongs(cut: CutRecord, train: TrainRecord) -> bool:
-    starts_s = [min(one.times_s, default=one.unix_s) for one in (cut, *train.cuts)]
+    starts_s = [_start_s(one) for one in (cut, *train.cuts)]
     whole = any(one.cut == 1 and start_s > starts_s[0] for one, start_s in zip(train.cuts, starts_s[1:], strict=True))
     return not whole and abs(starts_s[0] - starts_s[1]) < _TRAIN_WITHIN_S
 
 
 def _ordered(train: TrainRecord) -> TrainRecord:
-    train.cuts.sort(key=lambda cut: (min(cut.times_s, default=cut.unix_s), cut.cut))
+    train.cuts.sort(key=lambda cut: (_start_s(cut), cut.cut))
     return train
