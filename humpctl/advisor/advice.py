@@ -11,6 +11,7 @@ from humpctl.messages.base import timestamp
 from humpctl.messages.outputs import Advice, Quality, Stage
 from humpctl.modes.domain import slice_after
 from humpctl.physics.kernel import FULL_POWER_MPS
+from humpctl.physics.readings import greatest, mean
 
 _VALID_MARGIN_S = 5.0
 _VALID_BEFORE_FIRST_CUT_S = 120.0  # nothing tells how far the train is from the crest
@@ -172,7 +173,7 @@ def _note_passage(cut: RollingCut, decision: Decision) -> None:
     )
     if reach and alone and estimate.series.start == entry and decision.braking != "none" and not cut.listed.unsure:
         exit_mps = min(max(decision.exit_speed_mps, reach.mean_full_mps), reach.mean_free_mps)
-        exit_s = estimate.origin_s + float(estimate.series.roll(cut.listed.mode, out).time_s[out].mean())
+        exit_s = estimate.origin_s + mean(estimate.series.roll(cut.listed.mode, out).time_s[out])
         cut.passages[index] = Passage(reach.mean_free_mps, exit_mps, estimate.seen[-1][1], exit_s)
 
 
@@ -180,7 +181,7 @@ def _leave_s(cut: RollingCut) -> float:
     """When the cut has surely left the position."""
     estimate = cut.estimate
     node = max(estimate.course.exit_node(cut.advised), estimate.series.start)
-    return estimate.origin_s + float(estimate.series.roll(cut.listed.mode, node).time_s[node].max())
+    return estimate.origin_s + greatest(estimate.series.roll(cut.listed.mode, node).time_s[node])
 
 
 def _valid_until_s(cut: RollingCut, now_s: float) -> float:

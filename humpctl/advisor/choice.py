@@ -16,13 +16,14 @@ from humpctl.modes.bounds import UNBRAKED
 from humpctl.modes.domain import Slice
 from humpctl.modes.options import CutModes, Options
 from humpctl.modes.tables import BEYOND_MPS
-from humpctl.physics.arrays import Floats
+from humpctl.physics.arrays import Floats, compiled
 
 _SAME_FIRST_MPS = 0.15
 _OUT_OF_LIMITS_PER_MPS = 1e3
 _NEAR_MPS, _NEAR_LIMIT_PER_MPS = 0.4, 0.01  # at the limit, the park position has no power in hand
 _PRESSING = 3e-4
 _MOST_PARTNERS = 2
+_MOST_SIGMA_FACTOR = 3.0
 # A person has to follow the advice, so it moves from what was announced only for a real gain.
 _CHANGE_PER_MPS = 1e-3
 
@@ -47,20 +48,21 @@ class Partner:
 
 def pick(situation: Situation, cut: RollingCut, modes: CutModes, live: Slice, now_s: float, urgent: bool) -> Pick:
     """When it is `urgent`, only the partners found on the approach take part."""
-    options, times_s, _ = options_now(cut, modes)
+    neighbours = situation.neighbours(cut.listed, now_s)
+    options, times_s, _ = options_now(cut, modes, max((n.meeting.end for n in neighbours), default=0))
     speeds_mps = options.points_mps[:, cut.advised]
     # Limits found on the live replicas know this cut's couplings better than its tables do.
     sure = live is cut.live and cut.advised == len(cut.listed.mode) - 2
     own = _own_costs(cut, options, None if sure else modes.allowed_share)
     if sure and live.fastest.limit != UNBRAKED:
-        own.total[:] += _NEAR_LIMIT_PER_MPS * np.clip(speeds_mps - live.fastest.speed_mps + _NEAR_MPS, 0, _NEAR_MPS)
+        near_mps = speeds_mps - (live.fastest.speed_mps - _NEAR_MPS)
+        own.total[:] += _NEAR_LIMIT_PER_MPS * np.minimum(np.maximum(near_mps, 0), _NEAR_MPS)
     alone = int(own.total.argmin())
     # Where the position cannot reach a set speed, every speed beyond it does the same.
     too_slow_mps = np.maximum(live.slowest.speed_mps - np.maximum(speeds_mps, live.reach.full_mps), 0)
     too_fast_mps = np.maximum(np.minimum(speeds_mps, live.reach.free_mps) - live.fastest.speed_mps, 0)
     out_of_limits = _OUT_OF_LIMITS_PER_MPS * (too_slow_mps + too_fast_mps)
 
-    neighbours = situation.neighbours(cut.listed, now_s)
     costs = own.copy()
     pressures = add_neighbours(costs, times_s, neighbours, alone)
     row = int((costs.total + out_of_limits).argmin())
@@ -68,7 +70,7 @@ def pick(situation: Situation, cut: RollingCut, modes: CutModes, live: Slice, no
         pressing = [n for n, pressure in zip(neighbours, pressures, strict=True) if n.follows and pressure > _PRESSING]
         found = {n.other: _partner(situation, n.other, cut.listed, now_s) for n in pressing[:_MOST_PARTNERS]}
         cut.partners = {other: partner for other, partner in found.items() if partner is not None}
-    partners = {o: partner for o, partner in cut.partners.items() if situation.advised(o) == partner.position}
+    partners = {o: one for o, one in cut.partners.items() if o.modes and situation.advised(o) == one.position}
     if partners:
         add_neighbours(own, times_s, [neighbour for neighbour in neighbours if neighbour.other not in partners])
         own.total[:] += out_of_limits
@@ -86,8 +88,11 @@ def pick(situation: Situation, cut: RollingCut, modes: CutModes, live: Slice, no
     return Pick(options, row, costs, reason)
 
 
-def options_now(cut: RollingCut, modes: CutModes) -> tuple[Options, Floats, int]:
-    """The options at the cut's next position, their times as `Costs.add` takes them, and the one now planned."""
+def options_now(cut: RollingCut, modes: CutModes, sections: int | None = None) -> tuple[Options, Floats, int]:
+    """The options at the cut's next position, their times as `Costs.add` takes them, and the one now planned.
+
+    The times cover the first `sections`, or all.
+    """
     listed, course, position = cut.listed, cut.estimate.course, cut.advised
     entry = course.entry_node(position)
     low_mps, high_mps = modes.domain.band_mps(())
@@ -100,15 +105,43 @@ def options_now(cut: RollingCut, modes: CutModes) -> tuple[Options, Floats, int]
         options = cut.options
 
     # The tables know how times differ between modes; the forecast knows this cut. Tie them at one option.
-    row = int(np.abs(options.points_mps[:, position:] - np.array(listed.mode[position:-1])).sum(axis=1).argmin())
-    known_s = cut.section_times_s((*listed.mode[:position], *modes.mode(options, row)[position:]))
+    row = _nearest(options.points_mps, np.array(listed.mode[:-1]), position)
+    first = course.route.section_index[course.route.positions[position].sections[0]]
+    sections = len(course.route.sections) if sections is None else max(sections, first + 1)
+    known_s = cut.section_times_s((*listed.mode[:position], *modes.mode(options, row)[position:]), sections)
     readings = options.readings
-    entry_sigma_s = known_s[1, 0, course.route.section_index[course.route.positions[position].sections[0]]]
-    tabled_s = np.sqrt(readings.sigma_since_entry_s[:, position] ** 2 + (entry_sigma_s**2 + 1e-6))
-    times_s = np.empty((2, *readings.time_s.shape))
-    np.add(readings.time_s, known_s[0] - readings.time_s[row], out=times_s[0])
-    np.multiply(tabled_s, np.minimum(known_s[1] / tabled_s[row], 3), out=times_s[1])
+    times_s = _tied(readings.time_s, readings.sigma_since_entry_s, position, known_s, row, first, sections)
     return options, times_s, row
+
+
+@compiled
+def _nearest(points_mps: Floats, planned_mps: Floats, position: int) -> int:
+    off_mps = np.zeros(len(points_mps))
+    for n in range(len(points_mps)):
+        for column in range(position, len(planned_mps)):
+            off_mps[n] += abs(points_mps[n, column] - planned_mps[column])
+    return int(off_mps.argmin())
+
+
+@compiled
+def _tied(
+    time_s: Floats, since_entry_s: Floats, position: int, known_s: Floats, row: int, first: int, sections: int
+) -> Floats:
+    """The tables' times, shifted and scaled so that those of the option `row` are `known_s`."""
+    at_entry_s2 = known_s[1, 0, first] ** 2 + 1e-6
+    shift_s, scale = np.empty((2, sections)), np.empty((2, sections))
+    for end in range(2):
+        for s in range(sections):
+            shift_s[end, s] = known_s[0, end, s] - time_s[row, end, s]
+            tabled_s = np.sqrt(since_entry_s[row, position, end, s] ** 2 + at_entry_s2)
+            scale[end, s] = min(known_s[1, end, s] / tabled_s, _MOST_SIGMA_FACTOR)
+    out = np.empty((2, len(time_s), 2, sections))
+    for n in range(len(time_s)):
+        for end in range(2):
+            for s in range(sections):
+                out[0, n, end, s] = time_s[n, end, s] + shift_s[end, s]
+                out[1, n, end, s] = np.sqrt(since_entry_s[n, position, end, s] ** 2 + at_entry_s2) * scale[end, s]
+    return out
 
 
 def add_neighbours(costs: Costs, times_s: Floats, neighbours: list[Neighbour], watched: int = 0) -> list[float]:

@@ -253,7 +253,7 @@ class Advisor:
             situation.calibration_due = False
             outputs.append(self.calibration())
         speed, last = self._trains.humping_speed(ts), self._humping_speed
-        if speed and (last is None or speed != last.model_copy(update={"ts": ts})):
+        if speed and (last is None or vars(speed) != vars(last) | {"ts": ts}):
             outputs.append(speed)
         self._humping_speed = speed
         return outputs

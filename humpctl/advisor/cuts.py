@@ -182,7 +182,7 @@ class RollingCut:
     def span_m(self) -> float:
         """From its first axle to its last."""
         course = self.estimate.course
-        return float(course.ground.place_m[course.clear_node]) - course.route.sections[-1].to_m
+        return course.places_m[course.clear_node] - course.route.sections[-1].to_m
 
     @property
     def started(self) -> bool:
@@ -213,20 +213,22 @@ class RollingCut:
             self.advised -= 1
 
     def passed(self, node: int) -> bool:
-        return self.started and self.estimate.course.edges[self.next_edge - 1].node >= node
+        return self.next_edge > 0 and self.estimate.course.edges[self.next_edge - 1].node >= node
 
     def expected_s(self, edge: int) -> tuple[float, float]:
         """The edge's Unix time and its σ, with room for what the model leaves out."""
         estimate, node = self.estimate, self.estimate.course.edges[edge].node
         times_s = estimate.forecast(self.listed.mode, node)
-        mean_s = float(times_s[0, node])
-        ahead_s = max(mean_s - float(times_s[0, estimate.series.start]), 0.0)
+        mean_s = times_s.item(0, node)
+        ahead_s = max(mean_s - times_s.item(0, estimate.series.start), 0.0)
         doubt_s = _MODEL_SIGMA_S + _MODEL_SIGMA_SHARE * ahead_s
-        return estimate.origin_s + mean_s, math.hypot(times_s[1, node], doubt_s)
+        return estimate.origin_s + mean_s, math.hypot(times_s.item(1, node), doubt_s)
 
-    def section_times_s(self, mode: Mode | None = None) -> Floats:
-        """Mean (in Unix time) and σ; entering and leaving; at each section."""
-        times_s = self.estimate.forecast(mode or self.listed.mode).take(self.estimate.course.section_nodes, axis=1)
+    def section_times_s(self, mode: Mode | None = None, sections: int | None = None) -> Floats:
+        """Mean (in Unix time) and σ; entering and leaving; at each section. Only the first `sections` need be right."""
+        nodes = self.estimate.course.section_nodes
+        until = None if sections is None else nodes.item(len(nodes) // 2 + sections - 1)
+        times_s = self.estimate.forecast(mode or self.listed.mode, until).take(nodes, axis=1)
         times_s[0] += self.estimate.origin_s
         return times_s.reshape(2, 2, -1)
 

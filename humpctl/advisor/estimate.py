@@ -15,7 +15,7 @@ from humpctl.physics.arrays import Floats, Singles, compiled
 from humpctl.physics.conditions import Conditions
 from humpctl.physics.course import Course
 from humpctl.physics.kernel import FIRST_BEND_ROW, FIRST_ERROR_ROW, RELEASED_MPS
-from humpctl.physics.readings import moments, speed_at_time_mps
+from humpctl.physics.readings import greatest, mean, note_moments, speed_at_time_mps
 from humpctl.physics.series import Forces, Mode, Series
 
 _SURPRISE_SIGMAS = 5.0
@@ -61,14 +61,14 @@ def assimilate(
     This is the square-root form: it narrows the ensemble by just the right amount, with no noise of its own.
     """
     count = len(predicted)
-    mean = predicted.astype(np.float64).mean()
-    off = predicted - np.float32(mean)
+    expected = predicted.astype(np.float64).mean()
+    off = predicted - np.float32(expected)
     total = (off * off).sum() / count + noise_sigma**2
-    miss = float(abs(seen - mean) / np.sqrt(total))
+    miss = float(abs(seen - expected) / np.sqrt(total))
     if miss > _SURPRISE_SIGMAS:
         return miss
     narrowing = np.float32(1 / (1 + noise_sigma / np.sqrt(total)))
-    push = (np.float32(seen - mean) - narrowing * off) / np.float32(total * count)
+    push = (np.float32(seen - expected) - narrowing * off) / np.float32(total * count)
     for row in range(-2, len(draws)):
         values = draws[row] if row >= 0 else (speeds_mps if row == -1 else times_s)
         pivot, together = values[0], np.float32(0)
@@ -104,14 +104,13 @@ class Estimate:
     @property
     def place_m(self) -> float:
         """Of the first axle, when it was last seen."""
-        return float(self.series.place_m[self.series.start])
+        return self.course.places_m[self.series.start]
 
     def _take_course(self, course: Course, series: Series) -> None:
         self.course = course
         self.series = series
         self._edge_nodes = np.array(sorted({edge.node for edge in course.edges}))
         self._times_s = np.zeros((2, len(series.place_m)))
-        self._zero = np.zeros(series.replicas.count, np.float32)
         self._forecast_mode: Mode | None = None
         self._forecast_to = 0
         self._saved: _Saved | None = None
@@ -125,10 +124,8 @@ class Estimate:
         if mode != self._forecast_mode:
             self._forecast_mode, self._forecast_to = mode, self.series.start - 1
         if until > self._forecast_to:
-            series = self.series.roll(mode, until)
-            first, last = self._edge_nodes.searchsorted((self._forecast_to + 1, until + 1))
-            nodes = self._edge_nodes[first:last]
-            self._times_s[:, nodes] = moments(series.time_s, nodes, self._zero)
+            time_s = self.series.roll(mode, until).time_s
+            note_moments(time_s, self._edge_nodes, self._forecast_to, until, self._times_s)
             self._forecast_to = until
         return self._times_s
 
@@ -157,7 +154,7 @@ class Estimate:
 
     def mean_speed_mps(self, node: int, mode: Mode) -> float:
         node = max(node, self.series.start)
-        return _mean(self.series.roll(mode, node).speed_mps[node])
+        return mean(self.series.roll(mode, node).speed_mps[node])
 
     def change_conditions(self, conditions: Conditions) -> None:
         series, start = self.series, self.series.start
@@ -183,8 +180,8 @@ class Estimate:
         speeds_mps, times_s = series.speed_mps[node], series.time_s[node]
         arrived = self._replace_stopped(speeds_mps, times_s)
         if start == 0:  # nothing but this edge tells exactly when the cut left the crest
-            self.origin_s = unix_s - _mean(times_s)
-            times_s[:] = _mean(times_s) + self._noise(self._learning.timestamp_sigma_s)
+            self.origin_s = unix_s - mean(times_s)
+            times_s[:] = mean(times_s) + self._noise(self._learning.timestamp_sigma_s)
         else:
             self.surprised = not (arrived and self._correct(node, unix_s - self.origin_s, mode))
             if self.surprised:
@@ -195,7 +192,7 @@ class Estimate:
             self._fix = None  # it was wrong
         if not self.surprised:
             drop_mm = float(self.course.ground.drop_mm[node])
-            self._fix = _Fix(self.place_m, drop_mm, unix_s, float(speeds_mps.max()) + _SPEED_MARGIN_MPS)
+            self._fix = _Fix(self.place_m, drop_mm, unix_s, greatest(speeds_mps) + _SPEED_MARGIN_MPS)
 
     def take_back(self, node: int) -> None:
         """Forgets the last edge, if it was at this node."""
@@ -251,21 +248,26 @@ class Estimate:
 
     def _assimilate(self, predicted: Singles, seen: float, sigma: float, node: int, braked: bool) -> float:
         series, replicas = self.series, self.series.replicas
-        draws = replicas.draws[FIRST_ERROR_ROW:FIRST_BEND_ROW] if braked else replicas.draws
-        miss = assimilate(predicted, seen, sigma, series.speed_mps[node], series.time_s[node], draws)
-        if not braked:
-            np.maximum(replicas.resistance_n_per_kn, _LEAST_RESISTANCE_N_PER_KN, out=replicas.resistance_n_per_kn)
-            np.maximum(replicas.bend_factors, 0, out=replicas.bend_factors)
+        state = series.speed_mps[node], series.time_s[node]
+        if braked:
+            return assimilate(predicted, seen, sigma, *state, replicas.draws[FIRST_ERROR_ROW:FIRST_BEND_ROW])
+        # A gamma variable's cube root is close to normal, which the filter assumes. Moved as it is, a good
+        # roller's resistance would be pushed towards 0, and its risk of coupling too fast overstated.
+        resistances, bends = replicas.resistance_n_per_kn, replicas.bend_factors
+        roots = np.cbrt(resistances, out=resistances)
+        miss = assimilate(predicted, seen, sigma, *state, replicas.draws)
+        np.maximum(roots * roots * roots, _LEAST_RESISTANCE_N_PER_KN, out=resistances)
+        np.maximum(bends, 0, out=bends)
         return miss
 
     def _start_afresh(self, node: int, seen_s: float, arrived: bool, braked: bool) -> None:
         """The model does not explain the edge, so go on from what was timed."""
         series, start = self.series, self.series.start
         speeds_mps, times_s = series.speed_mps[node], series.time_s[node]
-        length_m, began_s = float(series.place_m[node] - series.place_m[start]), _mean(series.time_s[start])
+        length_m, began_s = float(series.place_m[node] - series.place_m[start]), mean(series.time_s[start])
         if seen_s - began_s > _SHORTEST_TIMING_S:
-            rolled_mps = length_m / max(_mean(times_s) - began_s, 1e-3) if arrived else 0.0
-            gain_mps = min(length_m / (seen_s - began_s) - rolled_mps, _mean(speeds_mps) + 2)
+            rolled_mps = length_m / max(mean(times_s) - began_s, 1e-3) if arrived else 0.0
+            gain_mps = min(length_m / (seen_s - began_s) - rolled_mps, mean(speeds_mps) + 2)
             speeds_mps += gain_mps
             if gain_mps < 0 and not braked and seen_s - began_s > _DRAG_FROM_S:
                 self._suspect_drag(speeds_mps, -gain_mps, seen_s - began_s)
@@ -298,7 +300,3 @@ class Estimate:
     def _restart(self, node: int, speeds_mps: Singles | float, times_s: Singles) -> None:
         self.series.restart(node, speeds_mps, times_s)
         self._forecast_mode = None
-
-
-def _mean(values: Singles) -> float:
-    return float(values.sum()) / len(values)

@@ -93,7 +93,7 @@ class Hazards:
             ahead, meeting = situation.rolling(leader), neighbour.meeting
             if ahead is None or follower in situation.closing or not follower.train.schedule.anchored:
                 continue
-            for index in range(max(meeting.first, neighbour.from_section), meeting.first + len(meeting.needed_s)):
+            for index in range(max(meeting.first, neighbour.from_section), meeting.end):
                 section = leader.route.sections[index]
                 if situation.advised(follower) < sum(p.to_m < section.from_m for p in follower.route.positions):
                     break  # it can still be braked before there

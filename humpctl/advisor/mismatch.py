@@ -7,10 +7,11 @@ from humpctl.advisor.alarms import Alarms
 from humpctl.advisor.cuts import RollingCut
 from humpctl.advisor.situation import Situation
 from humpctl.advisor.trains import Trains
+from humpctl.physics.readings import mean
 from humpctl.yard.layout import Route
 
 _STRAYS_WITHIN_CUTS = 4
-_TOO_EASY_N_PER_KN = 0.15  # well below the best runner that humps are designed for
+_TOO_EASY_SHARE = 0.3  # of the resistance expected: hardly one light wagon in a thousand rolls so well
 _LOADED_T = 60.0
 _GROWN_M = 10.0
 
@@ -84,7 +85,7 @@ class Mismatch:
     @staticmethod
     def _rolls_too_well(cut: RollingCut) -> bool:
         listed = cut.listed
-        if cut.advised >= len(listed.mode) or listed.cut.gross_t > _LOADED_T * len(listed.cut.wagons):
+        if cut.troubled or cut.advised >= len(listed.mode) or listed.cut.gross_t > _LOADED_T * len(listed.cut.wagons):
             return False
-        resistances = cut.estimate.series.replicas.resistance_n_per_kn
-        return not cut.troubled and float(resistances.sum()) < _TOO_EASY_N_PER_KN * len(resistances)
+        resistance = mean(cut.estimate.series.replicas.resistance_n_per_kn)
+        return resistance < _TOO_EASY_SHARE * cut.priors.resistance.mean

@@ -28,6 +28,8 @@ class Obstructions(dict[str, Obstruction]):
     """By the id of the alarm that tells of each."""
 
     def barring(self, route: Route) -> Obstruction | None:
+        if not self:
+            return None
         return min((one for one in self.values() if one.bars(route)), key=lambda one: one.place_m, default=None)
 
     def ahead_of(self, cut: RollingCut, cuts: Sequence[RollingCut]) -> Obstruction | None:

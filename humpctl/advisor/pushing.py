@@ -66,11 +66,11 @@ class Pushing:
     def overtakes(self, cut: RollingCut, ts: datetime) -> bool:
         """For a cut that was taken to roll, since the train did not stop. True if it is being pushed after all."""
         listed = cut.listed
+        if not listed.was_to_be_pushed:
+            return False
         slow = self._speed_mps(listed, cut.entered_s) < self._fastest_mps() + _PUSHED_WITHIN_MPS
         near_crest = len(cut.entered_s) > 1 and cut.advised <= 1 and listed.train.started == listed.number
-        if not (
-            listed.was_to_be_pushed and near_crest and slow and (cut.estimate.surprised or len(cut.estimate.seen) == 1)
-        ):
+        if not (near_crest and slow and (cut.estimate.surprised or len(cut.estimate.seen) == 1)):
             return False
         self._trains.take_back_start(cut)
         self._alarms.clear_for_cut(ts, listed)

@@ -43,6 +43,10 @@ class Meeting:
     parting_wagons: int
     """The follower's wagons if the two part at the last of these sections, else 0."""
 
+    @property
+    def end(self) -> int:
+        return self.first + len(self.needed_s)
+
 
 def meetings(
     routes: Sequence[Route],
@@ -83,17 +87,9 @@ class Costs:
     @classmethod
     def own(cls, options: Options, allowed_share: float | None) -> "Costs":
         """What the options cost with no other cut about. With no `allowed_share`, couplings are left out."""
-        risk = options.readings.risk
-        total = (
-            _OVERSPEED * risk("entry_overspeed")
-            + _STALL * risk("stall")
-            + _WINDOW_PER_M * risk("window_m")
-            + _OFF_PREFERRED_PER_MPS2 * options.off_preferred_mps**2
-        )
-        if allowed_share is not None:
-            total += _OVERSPEED * np.maximum(risk("coupling_overspeed") - allowed_share, 0)
-            total += _SEVERE_COUPLING * risk("coupling_severe")
-        return cls(total, np.zeros_like(total), np.zeros_like(total))
+        couplings = allowed_share is not None
+        total = _own_totals(options.readings.risks, options.off_preferred_mps, couplings, allowed_share or 0.0)
+        return cls(total, np.zeros(len(total)), np.zeros(len(total)))
 
     @classmethod
     def nothing(cls, options: int) -> "Costs":
@@ -117,6 +113,18 @@ class Costs:
             self.risk,
             self.misroute,
         )
+
+
+@compiled
+def _own_totals(risks: Floats, off_preferred_mps: Floats, couplings: bool, allowed_share: float) -> Floats:
+    total = np.empty(len(risks))
+    for n in range(len(total)):
+        entry_overspeed, overspeed, severe, stall, window_m = risks[n]  # the fields of `Outcome`
+        total[n] = _OVERSPEED * entry_overspeed + _STALL * stall + _WINDOW_PER_M * window_m
+        total[n] += _OFF_PREFERRED_PER_MPS2 * off_preferred_mps[n] ** 2
+        if couplings:
+            total[n] += _OVERSPEED * max(overspeed - allowed_share, 0.0) + _SEVERE_COUPLING * severe
+    return total
 
 
 @compiled

@@ -34,7 +34,7 @@ class Neighbour:
     follows: bool
     other: ListedCut
     times_s: Floats
-    """As `RollingCut.section_times_s` gives them."""
+    """As `RollingCut.section_times_s` gives them, to the meeting's end."""
     from_section: int
     """The sections before this one the follower has entered already."""
 
@@ -195,10 +195,13 @@ class Situation:
             later_share = self.model.later_risk_share if choices_left > (follower == own) else 1.0
             entered = rolling[follower].entered_sections if follower < len(rolling) else 0
             for meeting in meetings(routes, wagons, follower, self.yard.switch_throw_s, own, later_share):
-                if meeting.first + len(meeting.needed_s) <= entered:
+                if meeting.end <= entered:
                     continue
                 other = follower if meeting.leader == own else meeting.leader
-                times_s = rolling[other].section_times_s() if other < len(rolling) else _planned_s(queue[other], now_s)
+                if other < len(rolling):
+                    times_s = rolling[other].section_times_s(sections=meeting.end)
+                else:
+                    times_s = _planned_s(queue[other], now_s)
                 found.append(Neighbour(meeting, other > own, queue[other], times_s, entered))
         return found
 

@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 
 from humpctl.modes.trial import Trial
 from humpctl.physics.kernel import FULL_POWER_MPS, RELEASED_MPS
+from humpctl.physics.readings import exit_figures, greatest
 from humpctl.physics.series import Mode
 
 UNBRAKED, FULL_POWER, COUPLING, STALL = "free rolling", "full power", "coupling speed", "stall"
@@ -82,16 +83,12 @@ class PositionBounds:
         self._position = len(before)
         self._later = len(trial.positions) - len(before) - 1
         errors_mps = trial.exit_errors_mps[self._position]
-        free_mps = trial.exit_speeds_mps(self.released_after(RELEASED_MPS), self._position).copy()
-        full_mps = trial.exit_speeds_mps(self.released_after(FULL_POWER_MPS), self._position)
-        least_mps = max(float((full_mps - errors_mps).min()), self._creep_mps(self._position))
-        self.reach = Reach(
-            full_mps=least_mps,
-            free_mps=max(float((free_mps - errors_mps).max()), least_mps),
-            mean_full_mps=float(full_mps.sum()) / len(full_mps),
-            mean_free_mps=float(free_mps.sum()) / len(free_mps),
-            top_free_mps=float(free_mps.max()),
+        (_, free_mps, mean_free_mps, top_free_mps), (full_mps, _, mean_full_mps, _) = (
+            exit_figures(trial.exit_speeds_mps(self.released_after(set_mps), self._position), errors_mps)
+            for set_mps in (RELEASED_MPS, FULL_POWER_MPS)
         )
+        least_mps = max(full_mps, self._creep_mps(self._position))
+        self.reach = Reach(least_mps, max(free_mps, least_mps), mean_full_mps, mean_free_mps, top_free_mps)
         self.hardest_park_mps = self._creep_mps(len(trial.positions) - 1)
         # A cut with no room is better stopped on the park retarder than sent crawling through the switches.
         if self._later and trial.fitting_share < _SURELY_FITS:
@@ -152,4 +149,4 @@ class PositionBounds:
         return excess
 
     def _creep_mps(self, position: int) -> float:
-        return _CREEP_MPS - min(float(self._trial.exit_errors_mps[position].min()), 0.0)
+        return _CREEP_MPS + max(greatest(-self._trial.exit_errors_mps[position]), 0.0)

@@ -127,14 +127,14 @@ def build_domain(trial: Trial, slices: int = 4) -> Domain:
         slow = (low_mps,)
         outline = [slow, (high_mps,)]
     fast = complete(trial, (high_mps, *(piece.fastest.speed_mps for piece in pieces[-1:])))
-    aimed = _slowest_aimed(trial, first)
+    aimed = _slowest_aimed(trial, first, pieces)
     return Domain(
         failures=_failures(trial, fast.set_mps, low_mps),
         first=first,
         slices=tuple(pieces),
         fast=fast,
         slow=complete(trial, slow),
-        slowest_aimed=fast if aimed is None else complete(trial, aimed),
+        slowest_aimed=fast if aimed is None else complete(trial, aimed, fast.set_mps[-1]),
         vertices=_distinct([real_speeds_mps(trial, point) for point in outline]),
     )
 
@@ -153,11 +153,11 @@ def slice_after(trial: Trial, before: Mode, near: Slice | None = None, *, aimed:
     return Slice(before, bounds.reach, slowest, fastest, aimed_from_mps)
 
 
-def complete(trial: Trial, start: Mode) -> Corner:
-    """The mode that begins with `start` and goes on as fast as it may."""
+def complete(trial: Trial, start: Mode, near_mps: float | None = None) -> Corner:
+    """The mode that begins with `start` and goes on as fast as it may. `near_mps` is a guess at the next speed."""
     mode = start
     while len(mode) < len(trial.positions):
-        mode = (*mode, PositionBounds(trial, mode).fastest().speed_mps)
+        mode = (*mode, PositionBounds(trial, mode).fastest(near_mps).speed_mps)
     return Corner(mode, real_speeds_mps(trial, mode))
 
 
@@ -183,12 +183,13 @@ def _edge_breaks(trial: Trial, low_mps: float, high_mps: float) -> tuple[float, 
     return low_mps if top_mps is None else top_mps, high_mps if bottom_mps is None else bottom_mps
 
 
-def _slowest_aimed(trial: Trial, first: Slice) -> Mode | None:
+def _slowest_aimed(trial: Trial, first: Slice, pieces: list[Slice]) -> Mode | None:
     if first.aimed_from_mps is None:
         return None
     if len(trial.positions) == 2:
         return (first.aimed_from_mps,)
-    second = slice_after(trial, (first.aimed_from_mps,))
+    near = min(pieces, key=lambda piece: abs(piece.before[0] - (first.aimed_from_mps or 0.0)))
+    second = slice_after(trial, (first.aimed_from_mps,), near)
     return first.aimed_from_mps, second.aimed_from_mps or second.fastest.speed_mps
 
 

@@ -1,5 +1,6 @@
 """A cut's prepared modes: its domain, its table, and the options that a plan chooses from."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from humpctl.modes.domain import Domain, build_domain, complete
 from humpctl.modes.tables import Readings, Table
 from humpctl.modes.trial import Trial
-from humpctl.physics.arrays import Floats
+from humpctl.physics.arrays import Floats, compiled
 from humpctl.physics.series import Forces, Mode, Series
 
 _FIRST_STEPS = 15
@@ -56,6 +57,31 @@ def _release(trial: Trial, mode: Mode) -> Release:
     return Release(slow_mps, place_m, (fast_s - place_m / fast_mps - slow_s + place_m / slow_mps) / _SPEED_STEP_MPS)
 
 
+def _preferred_mps(aimed_mps: Floats, high_mps: Floats) -> Floats:
+    return aimed_mps + PREFERRED_SHARE * (high_mps - aimed_mps)
+
+
+@compiled
+def _grid(
+    firsts_mps: Floats,
+    preferred_first_mps: float,
+    low_mps: Floats,
+    high_mps: Floats,
+    preferred_mps: Floats,
+    steps: int,
+    dimensions: int,
+) -> tuple[Floats, Floats]:
+    """Even steps of the last speed for each first one, and how far each point is from the preferred one."""
+    points_mps, off_mps = np.empty((len(firsts_mps) * steps, dimensions)), np.zeros(len(firsts_mps) * steps)
+    for row in range(len(points_mps) if dimensions else 0):
+        n, share = row // steps, row % steps / max(steps - 1, 1)
+        last_mps = low_mps[n] + share * (high_mps[n] - low_mps[n])
+        points_mps[row, 0] = firsts_mps[n]
+        points_mps[row, -1] = last_mps
+        off_mps[row] = math.hypot((firsts_mps[n] - preferred_first_mps) * (dimensions - 1), last_mps - preferred_mps[n])
+    return points_mps, off_mps
+
+
 class CutModes:
     def __init__(self, trial: Trial) -> None:
         self.course = trial.course
@@ -64,9 +90,9 @@ class CutModes:
         self._dimensions = len(trial.positions) - 1
         first_low_mps, first_high_mps = self.domain.band_mps(())
         self._preferred_first_mps = first_low_mps + PREFERRED_SHARE * (first_high_mps - first_low_mps)
-        last_mps = float(self._preferred_last_mps(np.array([self._preferred_first_mps]))[0])
+        last_mps = float(_preferred_mps(*self.domain.band.at(np.array([self._preferred_first_mps]))[1:])[0])
         start = (self._preferred_first_mps, last_mps)[2 - self._dimensions :]
-        self.preferred: Mode = complete(trial, start).set_mps
+        self.preferred: Mode = complete(trial, start, self.domain.fast.set_mps[-1]).set_mps
         self.table = Table(trial, self.domain, aim_mps=self.preferred[-1])
         if self._dimensions == 2:
             self.options = self._spread(np.linspace(first_low_mps, first_high_mps, _FIRST_STEPS), _LAST_STEPS)
@@ -88,20 +114,10 @@ class CutModes:
         return float(np.interp(entry_mps, *self._entry_curve))
 
     def _spread(self, firsts_mps: Floats, steps: int, beyond_mps: float = 0.0) -> Options:
-        low_mps, _, high_mps = self.domain.band.at(firsts_mps)
-        lasts_mps = np.linspace(low_mps, high_mps + beyond_mps, steps, axis=1)
-        points_mps = np.stack([np.repeat(firsts_mps, steps), lasts_mps.ravel()], axis=1)
-        preferred_mps = np.stack(
-            [np.full(len(points_mps), self._preferred_first_mps), self._preferred_last_mps(points_mps[:, 0])],
-            axis=1,
-        )
-        used = slice(2 - self._dimensions, None)
-        off_mps = np.linalg.norm((points_mps - preferred_mps)[:, used], axis=1)
-        return Options(points_mps[:, used], self.table.read(points_mps[:, used]), off_mps)
-
-    def _preferred_last_mps(self, firsts_mps: Floats) -> Floats:
-        _, aimed_mps, high_mps = self.domain.band.at(firsts_mps)
-        return aimed_mps + PREFERRED_SHARE * (high_mps - aimed_mps)
+        low_mps, aimed_mps, high_mps = self.domain.band.at(firsts_mps)
+        lasts_mps = (low_mps, high_mps + beyond_mps, _preferred_mps(aimed_mps, high_mps))
+        points_mps, off_mps = _grid(firsts_mps, self._preferred_first_mps, *lasts_mps, steps, self._dimensions)
+        return Options(points_mps, self.table.read(points_mps), off_mps)
 
     def _mean_entry_speeds(self) -> tuple[Floats, Floats]:
         route = self.course.route

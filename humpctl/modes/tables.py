@@ -6,7 +6,6 @@ set speeds before the park position, whose own speed is held at the aim.
 
 import itertools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import lru_cache
 
@@ -15,7 +14,7 @@ from scipy.interpolate import make_interp_spline
 
 from humpctl.modes.domain import Domain
 from humpctl.modes.trial import Outcome, Trial
-from humpctl.physics.arrays import Floats
+from humpctl.physics.arrays import Floats, compiled
 from humpctl.physics.kernel import RELEASED_MPS
 from humpctl.physics.readings import survey
 from humpctl.physics.series import Mode
@@ -30,6 +29,7 @@ _EDGE_MPS = 0.1
 _CONTROLLED_WITHIN_MPS = 0.03
 _NARROWEST_AXIS_MPS = 0.2
 _OUTCOME_FIELDS = [field.name for field in fields(Outcome)]
+_MOST_RISKS = np.array([np.inf if name == "window_m" else 1 for name in _OUTCOME_FIELDS])
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class Table:
             self._values = self._fill(trial, domain, measured)
             if not rounds_left or not self._refine(domain):
                 break
-        self._weights = [_basis(axis).weights for axis in self.axes]
+        self._bases = [_basis(axis) for axis in self.axes]
 
     def _fill(self, trial: Trial, domain: Domain, measured: dict[Mode, Floats]) -> Floats:
         points = list(itertools.product(*(axis.tolist() for axis in self.axes)))
@@ -88,7 +88,9 @@ class Table:
         finer = []
         for dimension, axis in enumerate(self.axes):
             middles = (axis[1:] + axis[:-1]) / 2
-            doubt = np.abs(np.tensordot(_basis(axis).doubt, watched, (1, dimension))).max(axis=(-2, -1))
+            along = watched.swapaxes(0, dimension)
+            doubt = np.abs(_basis(axis).doubt @ along.reshape(len(axis), -1))
+            doubt = doubt.reshape(len(middles), *along.shape[1:-2], -1).max(axis=-1)
             if len(self.axes) == 2:
                 firsts = self.axes[0] if dimension else middles[:, None]
                 seconds = middles[:, None] if dimension else self.axes[1]
@@ -103,8 +105,8 @@ class Table:
     def read(self, points_mps: Floats) -> Readings:
         """One row of set speeds for each mode. Outside the axes the nearest edge counts."""
         weights = [
-            weights(np.minimum(np.maximum((speeds_mps - axis[0]) / (axis[-1] - axis[0]), 0), 1))
-            for weights, axis, speeds_mps in zip(self._weights, self.axes, points_mps.T, strict=True)
+            _weights(basis.knots, basis.pieces, axis[0], axis[-1], points_mps[:, column].copy())
+            for column, (basis, axis) in enumerate(zip(self._bases, self.axes, strict=True))
         ]
         if not weights:
             rows = np.tile(self._values, (len(points_mps), 1))
@@ -112,10 +114,12 @@ class Table:
             rows = weights[0] @ self._values
         else:
             # Modes come in runs with one first speed, and each run needs the first axis summed out only once.
-            starts = [0, *(np.flatnonzero(np.diff(points_mps[:, 0])) + 1).tolist(), len(points_mps)]
+            firsts_mps = points_mps[:, 0].tolist()
+            starts = [n for n, first_mps in enumerate(firsts_mps) if not n or first_mps != firsts_mps[n - 1]]
             flat, shape = self._values.reshape(len(self._values), -1), self._values.shape[1:]
-            runs = [weights[1][a:b] @ (weights[0][a] @ flat).reshape(shape) for a, b in itertools.pairwise(starts)]
-            rows = np.concatenate(runs)
+            rows = np.empty((len(points_mps), shape[1]))
+            for a, b in itertools.pairwise([*starts, len(points_mps)]):
+                np.matmul(weights[1][a:b], (weights[0][a] @ flat).reshape(shape), out=rows[a:b])
         return unpack(rows, self._sections, self._positions)
 
 
@@ -141,13 +145,13 @@ def unpack(rows: Floats, sections: int, positions: int) -> Readings:
     # A cubic can dip below zero where the true figure lies flat on it.
     rest = np.maximum(rows[:, blocks * 2 * sections :], 0)
     return Readings(
-        speed_mps=along[:, 0],
+        speed_mps=along[:, 0].copy(),
         speed_sigma_mps=np.abs(along[:, 1]),
-        time_s=along[:, 2],
+        time_s=along[:, 2].copy(),
         time_sigma_s=np.abs(along[:, 3]),
         sigma_since_entry_s=np.abs(along[:, 4:]),
         controlled=np.minimum(rest[:, :positions], 1),
-        risks=np.minimum(rest[:, positions:], [np.inf if name == "window_m" else 1 for name in _OUTCOME_FIELDS]),
+        risks=np.minimum(rest[:, positions:], _MOST_RISKS),
     )
 
 
@@ -165,8 +169,9 @@ def _coarse_axes(domain: Domain, dimensions: int) -> list[Floats]:
 class _Basis:
     """Linear maps from the values on an axis, scaled to run from 0 to 1."""
 
-    weights: Callable[[Floats], Floats]
-    """To the cubic spline at given places: one row a place."""
+    knots: Floats
+    pieces: Floats
+    """To the cubic spline's coefficients, lowest power first, in each interval."""
     doubt: Floats
     """To the cubic less the quintic, in the middle of each interval."""
 
@@ -181,4 +186,20 @@ def _unit_basis(points: tuple[float, ...]) -> _Basis:
     axis = np.array(points)
     cubic, quintic = (make_interp_spline(axis, np.eye(len(axis)), degree) for degree in (3, 5))
     middles = (axis[1:] + axis[:-1]) / 2
-    return _Basis(cubic, cubic(middles) - quintic(middles))
+    pieces = np.stack([cubic(axis[:-1], power) / math.factorial(power) for power in range(4)], axis=1)
+    return _Basis(axis, pieces, cubic(middles) - quintic(middles))
+
+
+@compiled
+def _weights(knots: Floats, pieces: Floats, low_mps: float, high_mps: float, speeds_mps: Floats) -> Floats:
+    """From the values on an axis to the cubic spline at each of these speeds."""
+    weights = np.empty((len(speeds_mps), len(knots)))
+    for row in range(len(speeds_mps)):
+        at = min(max((speeds_mps[row] - low_mps) / (high_mps - low_mps), 0.0), 1.0)
+        interval = 0
+        while interval < len(knots) - 2 and knots[interval + 1] <= at:
+            interval += 1
+        x, c = at - knots[interval], pieces[interval]
+        for n in range(len(knots)):
+            weights[row, n] = c[0, n] + x * (c[1, n] + x * (c[2, n] + x * c[3, n]))
+    return weights

@@ -13,7 +13,7 @@ import numpy as np
 from humpctl.modes.limits import Limits
 from humpctl.physics.arrays import Floats, Indices, Singles
 from humpctl.physics.course import Course
-from humpctl.physics.readings import arrival_v2, catch_up_mps, ranked, tally
+from humpctl.physics.readings import arrival_v2, catch_up_mps, contacts, ranked, tally
 from humpctl.physics.series import Mode, Series
 
 _SPARE_V2 = 0.2  # 1 cm of energy height
@@ -61,15 +61,17 @@ class Trial:
         """By which a domain exists or not, where `limits` ask for more."""
         self.positions = course.route.positions
         self._ahead = ahead
-        sigmas_mps = np.array([[position.exit_sigma_mps] for position in self.positions], np.float32)
-        self.exit_errors_mps: Singles = series.replicas.exit_error_sigmas[: len(sigmas_mps)] * sigmas_mps
-        contact_m = np.broadcast_to(free_length_m, series.replicas.count) + (course.route.park.to_m - course.cut.nose_m)
-        self._contact_m = np.clip(contact_m, series.place_m[series.start], series.place_m[-1])
-        self.last_node = max(course.node_at(self._contact_m.max()), series.start + 1)
-        self.fitting_share = np.count_nonzero(self._contact_m >= series.place_m[course.clear_node]) / len(contact_m)
+        self.exit_errors_mps: Singles = series.replicas.exit_error_sigmas[: len(self.positions)] * course.sigmas_mps
+        free_m = np.empty(series.replicas.count)
+        free_m[:] = free_length_m
+        places_m, shift_m = course.places_m, course.route.park.to_m - course.cut.nose_m
+        clear_m = places_m[course.clear_node]
+        self._contact_m, furthest_m, share = contacts(free_m, shift_m, places_m[series.start], clear_m, places_m[-1])
+        self.last_node = max(course.node_at(furthest_m), series.start + 1)
+        self.fitting_share = share
         """Of the replicas that find room to clear the last section."""
         # A cut longer than the free length never clears the last section, and that is no stall.
-        self._safe_m = np.minimum(self._contact_m, series.place_m[course.clear_node])
+        self._safe_m = np.minimum(self._contact_m, clear_m)
         self._safe_node = max(min(self.last_node, course.clear_node), series.start + 1)
 
     @property
@@ -119,9 +121,9 @@ class Trial:
 
     @cached_property
     def _entries_to_come(self) -> tuple[Indices, Floats]:
-        nodes = self.course.ground.passages[:, 0]
-        highest_mps = np.array([position.highest_entry_mps for position in self.positions])
-        return nodes[nodes > self.series.start], highest_mps[nodes > self.series.start]
+        to_come = [n for n in range(len(self.positions)) if self.course.entry_node(n) > self.series.start]
+        nodes = np.array([self.course.entry_node(n) for n in to_come], np.int64)
+        return nodes, np.array([self.positions[n].highest_entry_mps for n in to_come], np.float64)
 
     def entry_speeds_mps(self, mode: Mode, position: int) -> Singles:
         node = self.course.entry_node(position)

@@ -5,13 +5,16 @@ every node of the first axle's way, makes a long cut cost no more a step than on
 as a running sum, so a step's work is exact however the profile breaks inside it.
 """
 
+import cmath
+import math
+from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
 
-from humpctl.physics.arrays import Floats, Indices
+from humpctl.physics.arrays import Floats, Indices, Singles, compiled
 from humpctl.physics.resistance import AirDrag, bend_loss, reduced_gravity_mps2
 from humpctl.yard.layout import Route
 from humpctl.yard.wagons import Cut
@@ -21,6 +24,7 @@ _CREST_STEP_M = 2.0
 _BRAKING_STEP_M = 5.0
 _ROLLING_STEP_M = 20.0
 _TRACK_STEP_M = 45.0
+_FAR_M = 1e9
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,17 @@ class Course:
     section_nodes: Indices
     """Where the first axle enters each section, and then where the last axle leaves each."""
 
-    @property
+    @cached_property
+    def places_m(self) -> list[float]:
+        """The ground's. A list is quicker to ask for one item."""
+        return [float(place_m) for place_m in self.ground.place_m]
+
+    @cached_property
+    def sigmas_mps(self) -> Singles:
+        """Of the exit speeds: one row a position."""
+        return np.array([[position.exit_sigma_mps] for position in self.route.positions], np.float32)
+
+    @cached_property
     def clear_node(self) -> int:
         """Where the cut has left the last section. Stopping before it is a stall."""
         return int(self.section_nodes[-1])
@@ -104,30 +118,30 @@ class Course:
 
     def node_at(self, place_m: float) -> int:
         """The first node at or past a place, or the last one."""
-        return min(int(self.ground.place_m.searchsorted(place_m)), len(self.ground.place_m) - 1)
+        return min(bisect_left(self.places_m, place_m), len(self.places_m) - 1)
 
 
 def build_course(cut: Cut, route: Route) -> Course:
     offsets_m = np.array(cut.axle_offsets_m)
     loads = np.array(cut.axle_loads_t) / cut.gross_t
     span_m = float(offsets_m[-1])
-    changes = _section_changes(route, offsets_m)
-    place_m = _nodes(route, span_m, [change[0] for change in changes])
-    axles_m = place_m[:, None] - offsets_m
+    changes = _section_changes(route, offsets_m.tolist())
+    places_m = _nodes(route, span_m, [change[0] for change in changes])
+    place_m = np.array(places_m)
 
     def node(at_m: float) -> int:
-        return int(place_m.searchsorted(at_m - 1e-6))
+        return bisect_left(places_m, at_m - 1e-6)
 
     def passed_share(from_m: float, to_m: float) -> Floats:
-        return np.asarray(np.clip((axles_m - from_m) / (to_m - from_m), 0, 1) @ loads)
+        return _run_m(place_m, offsets_m, loads, float(from_m), float(to_m))[0] / (to_m - from_m)
 
     bends = [bend_loss(b.switches, b.turn_deg) * passed_share(b.from_m, b.to_m) for b in route.bends]
     ground = Ground(
         place_m=place_m,
-        drop_mm=_drop_mm(route, axles_m) @ loads,
-        snow_m=np.maximum(axles_m - route.snow_from_m, 0) @ loads,
+        drop_mm=_drop_mm(route, place_m, offsets_m, loads),
+        snow_m=_run_m(place_m, offsets_m, loads, float(route.snow_from_m), _FAR_M)[0],
         bend_loss=np.array(bends).reshape(len(bends), len(place_m)),
-        heading_rad=_heading_rad(route, axles_m, loads),
+        heading_rad=_heading_rad(route, place_m, offsets_m, loads),
         braked_share=np.array([passed_share(p.from_m, p.to_m) for p in route.positions]),
         passages=np.array([(node(p.from_m), node(p.to_m + span_m)) for p in route.positions]),
         pushed_until=node(span_m + _PUSHED_PAST_CREST_M),
@@ -146,19 +160,18 @@ def build_course(cut: Cut, route: Route) -> Course:
     )
 
 
-def _section_changes(route: Route, offsets_m: Floats) -> list[tuple[float, int, bool]]:
+def _section_changes(route: Route, offsets_m: list[float]) -> list[tuple[float, int, bool]]:
     """First axle's place, section and new state. A section shorter than an axle gap clears under the wagon."""
-    gaps_m = np.diff(offsets_m)
     changes = []
     for index, section in enumerate(route.sections):
         changes += [(section.from_m, index, True), (section.to_m + offsets_m[-1], index, False)]
-        for axle in np.flatnonzero(gaps_m > section.to_m - section.from_m):
-            changes.append((section.to_m + offsets_m[axle], index, False))
-            changes.append((section.from_m + offsets_m[axle + 1], index, True))
+        for ahead_m, behind_m in pairwise(offsets_m):
+            if behind_m - ahead_m > section.to_m - section.from_m:
+                changes += [(section.to_m + ahead_m, index, False), (section.from_m + behind_m, index, True)]
     return sorted(changes)
 
 
-def _nodes(route: Route, span_m: float, marks_m: list[float]) -> Floats:
+def _nodes(route: Route, span_m: float, marks_m: list[float]) -> list[float]:
     """Every mark, with shorter steps between them where the force changes fast."""
     crest_end_m = span_m + _PUSHED_PAST_CREST_M
     fine = [(0.0, crest_end_m, min(max(_CREST_STEP_M, crest_end_m / 20), _BRAKING_STEP_M))]
@@ -171,28 +184,39 @@ def _nodes(route: Route, span_m: float, marks_m: list[float]) -> Floats:
         for start_m, stop_m, fine_m in fine:
             if start_m < (from_m + to_m) / 2 < stop_m:
                 step_m = min(step_m, fine_m)
-        steps = int(np.ceil((to_m - from_m) / step_m))
+        steps = math.ceil((to_m - from_m) / step_m)
         nodes += [from_m + (to_m - from_m) * step / steps for step in range(1, steps + 1)]
-    return np.array(nodes)
+    return nodes
 
 
-def _drop_mm(route: Route, places_m: Floats) -> Floats:
+@compiled
+def _run_m(place_m: Floats, offsets_m: Floats, loads: Floats, from_m: float, to_m: float) -> tuple[Floats, Floats]:
+    """At each node: how far the axles have run within a stretch, and the square of it, as means by load."""
+    runs_m, squares_m2 = np.zeros(len(place_m)), np.zeros(len(place_m))
+    for axle in range(len(loads)):
+        for node in range(len(place_m)):
+            run_m = min(max(place_m[node] - offsets_m[axle] - from_m, 0.0), to_m - from_m)
+            runs_m[node] += loads[axle] * run_m
+            squares_m2[node] += loads[axle] * run_m * run_m
+    return runs_m, squares_m2
+
+
+def _drop_mm(route: Route, place_m: Floats, offsets_m: Floats, loads: Floats) -> Floats:
     """Height lost since the profile's start. The last grade runs on past the track's end."""
-    drop_mm: Floats = route.profile[-1].end_permille * np.maximum(places_m - route.end_m, 0)
+    drop_mm = route.profile[-1].end_permille * _run_m(place_m, offsets_m, loads, float(route.end_m), _FAR_M)[0]
     for grade in route.profile:
-        length_m = grade.to_m - grade.from_m
-        run_m = np.clip(places_m - grade.from_m, 0, length_m)
-        bow = (grade.end_permille - grade.start_permille) / (2 * length_m)
-        drop_mm += run_m * (grade.start_permille + bow * run_m)
+        run_m, square_m2 = _run_m(place_m, offsets_m, loads, float(grade.from_m), float(grade.to_m))
+        bow = (grade.end_permille - grade.start_permille) / (2 * (grade.to_m - grade.from_m))
+        drop_mm += grade.start_permille * run_m + bow * square_m2
     return drop_mm
 
 
-def _heading_rad(route: Route, axles_m: Floats, loads: Floats) -> Floats:
+def _heading_rad(route: Route, place_m: Floats, offsets_m: Floats, loads: Floats) -> Floats:
     """The cut meets the wind as one body, heading the way its weight does on average over the step."""
-    base = np.exp(1j * np.radians(route.azimuth_deg))
-    travelled = base * axles_m
+    base = cmath.rect(1, math.radians(route.azimuth_deg))
+    travelled = base * place_m
     for heading in route.headings:
-        turned = np.exp(1j * np.radians(heading.azimuth_deg)) - base
-        travelled += turned * np.clip(axles_m, heading.from_m, heading.to_m)
-    heading_rad = np.angle(np.diff(travelled @ loads))
+        turned = cmath.rect(1, math.radians(heading.azimuth_deg)) - base
+        travelled += turned * _run_m(place_m, offsets_m, loads, float(heading.from_m), float(heading.to_m))[0]
+    heading_rad = np.angle(travelled[1:] - travelled[:-1])
     return np.append(heading_rad, heading_rad[-1])

@@ -31,7 +31,8 @@ _TINY = _F(1e-12)
 # Replicas are rolled a block at a time in one aligned buffer. Its rows lie at fixed distances, so the compiler
 # can see that they do not overlap, and turns each loop over a block into whole vectors with no checks.
 _BLOCK = 608
-_V, _T, _REACH, _RESISTANCE, _WIND, _AIR, _BEND, _BRAKE, _PROMISED, _ERRORS = (n * _BLOCK for n in range(10))
+_V, _T, _REACH, _RESISTANCE, _WIND, _AIR, _BEND, _BRAKE, _PROMISED = (n * _BLOCK for n in range(9))
+_MIDDLE, _ANGLE, _ERRORS = (n * _BLOCK for n in range(9, 12))
 _SPARE = _ERRORS + 3 * _BLOCK  # like the errors, one row a position
 _POWERS = _SPARE + 3 * _BLOCK
 _BUFFER = _POWERS + 3 * _BLOCK
@@ -39,17 +40,20 @@ _LINE_BYTES = 64
 
 
 @compiled
-def _air_n_per_kn(
-    speed_mps: np.float32, wind_mps: np.float32, cos: np.float32, sin: np.float32, p: tuple[np.float32, ...]
-) -> np.float32:
-    along = speed_mps + wind_mps * cos
-    across = abs(wind_mps * sin)
-    x = (across - abs(along)) / (across + abs(along) + _TINY)
-    x2 = x * x
-    even = ((((p[0] * x2 + p[2]) * x2 + p[4]) * x2 + p[6]) * x2 + p[8]) * x2 + p[10]
-    odd = (((p[1] * x2 + p[3]) * x2 + p[5]) * x2 + p[7]) * x2 + p[9]
-    size: np.float32 = (even + x * odd) * (along * along + across * across)
-    return size if along >= _F(0) else -size
+def _take_air(b: Singles, speeds_row: int, cos: np.float32, sin: np.float32, p: Singles) -> None:
+    """Fills the row of air resistance, in N/kN."""
+    p0, p1, p2, p3, p4, p5, p6, p7, p8, p9, p10 = p[0], p[1], p[2], p[3], p[4], p[5], p[6], p[7], p[8], p[9], p[10]
+    for r in range(_BLOCK):
+        along, across = b[speeds_row + r] + b[_WIND + r] * cos, abs(b[_WIND + r] * sin)
+        b[_ANGLE + r] = (across - abs(along)) / (across + abs(along) + _TINY)
+        size = along * along + across * across
+        b[_AIR + r] = size if along >= _F(0) else -size
+    for r in range(_BLOCK):
+        x = b[_ANGLE + r]
+        x2 = x * x
+        even = ((((p0 * x2 + p2) * x2 + p4) * x2 + p6) * x2 + p8) * x2 + p10
+        odd = (((p1 * x2 + p3) * x2 + p5) * x2 + p7) * x2 + p9
+        b[_AIR + r] *= even + x * odd
 
 
 @compiled
@@ -57,13 +61,6 @@ def _load(buffer: Singles, row: int, values: Singles) -> None:
     part = buffer[row:]
     for r in range(len(values)):
         part[r] = values[r]
-
-
-@compiled
-def _store(buffer: Singles, row: int, values: Singles) -> None:
-    part = buffer[row:]
-    for r in range(len(values)):
-        values[r] = part[r]
 
 
 @compiled
@@ -88,8 +85,6 @@ def roll(
     Work is counted in v²: `to_v2` turns N/kN · m into it.
     """
     to_v2 = 2 * constants[GRAVITY_MPS2] / 1000
-    a = air_polynomial
-    poly = (a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8], a[9], a[10])
     raw = np.zeros(_BUFFER + _LINE_BYTES // 4, np.float32)
     b = raw[(-raw.ctypes.data % _LINE_BYTES) // 4 :]
 
@@ -118,8 +113,7 @@ def roll(
             for p in range(len(passages)):
                 afresh = afresh or k == passages[p, 0]
             if afresh:
-                for r in range(_BLOCK):
-                    b[_AIR + r] = _air_n_per_kn(b[_V + r], b[_WIND + r], cos, sin, poly)
+                _take_air(b, _V, cos, sin, air_polynomial)
 
             for n in range(len(bend_loss)):
                 loss = _F(to_v2 * (bend_loss[n, k + 1] - bend_loss[n, k]))
@@ -155,25 +149,25 @@ def roll(
 
             gain, drag = _F(to_v2 * (steps[DROP_MM, k + 1] - steps[DROP_MM, k])), _F(to_v2) * length
             floor = _F(constants[HUMPING_MPS] ** 2 if k < constants[PUSHED_UNTIL] else 0.0)
-            # Two loops, since one would be too long a chain for the processor to overlap.
+            # Several loops, since one would be too long a chain for the processor to overlap.
             for r in range(_BLOCK):
                 v2, bend = b[_V + r] * b[_V + r], b[_BEND + r]
                 steady = gain - drag * b[_RESISTANCE + r] - b[_BRAKE + r]
                 middle_v2 = max(v2 + _F(0.5) * (steady - drag * b[_AIR + r] - bend * v2), floor)
-                b[_AIR + r] = _air_n_per_kn(np.sqrt(middle_v2), b[_WIND + r], cos, sin, poly)
+                b[_MIDDLE + r] = np.sqrt(middle_v2)
                 b[_BRAKE + r] = steady - bend * middle_v2
-            for r in range(_BLOCK):
+            _take_air(b, _MIDDLE, cos, sin, air_polynomial)
+            speeds, times = speed_mps[k + 1, low:high], time_s[k + 1, low:high]
+            for r in range(len(speeds)):
                 v, reach = b[_V + r], b[_REACH + r]
                 change = b[_BRAKE + r] - drag * b[_AIR + r]
-                end = np.sqrt(max(v * v + change, floor))
-                end = end if v > _F(0) else _F(0)
+                end = np.sqrt(max(v * v + change, floor)) if v > _F(0) else _F(0)
                 # At constant acceleration, over the whole step or up to the stop.
-                run = min(length, length * v * v / max(-change, _TINY)) if floor <= _F(0) else length
-                seconds = _F(2) * run / (v + end + _TINY)
-                b[_V + r] = end
-                b[_T + r] += seconds
-                b[_REACH + r] = place + run if v > _F(0) else reach
+                half_s = (length if end > _F(0) else length * v) / (v + end if end > _F(0) else abs(change) + _TINY)
+                b[_V + r] = speeds[r] = end
+                b[_T + r] = times[r] = b[_T + r] + _F(2) * half_s
+                b[_REACH + r] = place + half_s * (v + end) if v > _F(0) else reach
                 b[_BEND + r] = b[_BRAKE + r] = b[_PROMISED + r] = _F(0)
-            _store(b, _V, speed_mps[k + 1, low:high])
-            _store(b, _T, time_s[k + 1, low:high])
-        _store(b, _REACH, reach_m[low:high])
+        reached_m = reach_m[low:high]
+        for r in range(len(reached_m)):
+            reached_m[r] = b[_REACH + r]

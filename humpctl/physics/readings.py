@@ -8,6 +8,27 @@ _V2_PER_METRE_SHORT = 0.02  # about what 1 N/kN takes in a metre
 
 
 @compiled
+def mean(values: Singles) -> float:
+    """On so few values, NumPy's own takes longer to call than to run."""
+    total = 0.0
+    for value in values:
+        total += value
+    return total / len(values)
+
+
+@compiled
+def greatest(values: Singles) -> float:
+    return float(values.max())
+
+
+@compiled
+def exit_figures(speeds_mps: Singles, errors_mps: Singles) -> tuple[float, float, float, float]:
+    """The least and greatest set speed that would give a replica its exit speed; the mean and the greatest of those."""
+    sets_mps = speeds_mps - errors_mps
+    return float(sets_mps.min()), float(sets_mps.max()), mean(speeds_mps), float(speeds_mps.max())
+
+
+@compiled
 def moments(values: Singles, nodes: Indices, origin: Singles) -> Floats:
     """Mean and σ over replicas at each node, counted from each replica's own `origin`."""
     count = values.shape[1]
@@ -21,10 +42,33 @@ def moments(values: Singles, nodes: Indices, origin: Singles) -> Floats:
             deviation = row[r] - origin[r] - pivot
             total += deviation
             squares += deviation * deviation
-        mean = total / count
-        out[0, index] = pivot + mean
-        out[1, index] = np.sqrt(max(squares / count - mean * mean, 0.0))
+        off = total / count
+        out[0, index] = pivot + off
+        out[1, index] = np.sqrt(max(squares / count - off * off, 0.0))
     return out
+
+
+@compiled
+def note_moments(time_s: Singles, nodes: Indices, after: int, until: int, out: Floats) -> None:
+    """Writes them into the columns of those nodes that lie in the range."""
+    nodes = nodes[np.searchsorted(nodes, after + 1) : np.searchsorted(nodes, until + 1)]
+    found = moments(time_s, nodes, np.zeros(time_s.shape[1], np.float32))
+    for index in range(len(nodes)):
+        out[0, nodes[index]], out[1, nodes[index]] = found[0, index], found[1, index]
+
+
+@compiled
+def contacts(
+    free_m: Floats, shift_m: float, from_m: float, clear_m: float, end_m: float
+) -> tuple[Floats, float, float]:
+    """Where each replica meets the wagons; the furthest such place; and the share that get to `clear_m` first."""
+    contact_m = np.empty(len(free_m))
+    furthest_m, fitting = from_m, 0
+    for r in range(len(free_m)):
+        contact_m[r] = min(max(free_m[r] + shift_m, from_m), end_m)
+        furthest_m = max(furthest_m, contact_m[r])
+        fitting += contact_m[r] >= clear_m
+    return contact_m, furthest_m, fitting / len(free_m)
 
 
 @compiled
@@ -51,11 +95,16 @@ def arrival_v2(place_m: Floats, speed_mps: Singles, reach_m: Singles, first: int
     continuous in the set speeds, which root finding needs.
     """
     out = np.empty(len(at_m))
-    step = first
-    for r in range(len(at_m)):
-        if at_m[r] > reach_m[r] + 1e-3:
-            out[r] = _V2_PER_METRE_SHORT * (reach_m[r] - at_m[r])
-        else:
+    step = _step_at(place_m, first, at_m[0], first)
+    from_m, to_m, apart = place_m[step], place_m[step + 1], 0
+    from_mps, to_mps = speed_mps[step], speed_mps[step + 1]
+    for r in range(len(at_m)):  # most places lie in one step, and this loop vectorises
+        short_m = at_m[r] - reach_m[r]
+        v2 = _v2_in_step(from_m, min(to_m, reach_m[r]), from_mps[r], to_mps[r], at_m[r])
+        out[r] = -_V2_PER_METRE_SHORT * short_m if short_m > 1e-3 else v2
+        apart += (at_m[r] <= from_m) | (at_m[r] > to_m)
+    for r in range(len(at_m) if apart else 0):
+        if at_m[r] - reach_m[r] <= 1e-3 and not from_m < at_m[r] <= to_m:
             step = _step_at(place_m, first, at_m[r], step)
             end_m = min(place_m[step + 1], reach_m[r])
             out[r] = _v2_in_step(place_m[step], end_m, speed_mps[step, r], speed_mps[step + 1, r], at_m[r])

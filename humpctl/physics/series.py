@@ -94,15 +94,18 @@ class Series:
     def roll(self, mode: Mode, until: int | None = None) -> "Series":
         """Rolls to the node `until`, or to the end of the track."""
         last = len(self.place_m) - 1 if until is None else until
-        for entry, before, now in zip(self._entries, self._mode, mode, strict=True):
-            if before != now:
-                self._rolled_to = min(self._rolled_to, max(entry, self.start))
-                break
-        self._mode = mode
+        if mode != self._mode:
+            for entry, before, now in zip(self._entries, self._mode, mode, strict=True):
+                if before != now:
+                    self._rolled_to = min(self._rolled_to, max(entry, self.start))
+                    break
+            self._mode = mode
         if last > self._rolled_to:
             if self.before_roll:
                 self.before_roll()
-            first = max([self.start, *(entry for entry in self._entries if entry <= self._rolled_to)])
+            first = self.start
+            for entry in self._entries:
+                first = entry if first < entry <= self._rolled_to else first
             forces, ground = self.forces, self.forces.ground
             kernel.roll(
                 forces.steps,

@@ -21,7 +21,7 @@ class PinnedModes(CutModes):
     def options_after(self, first_mps: float, beyond_mps: float = 0.0) -> Options:
         low_mps, _, high_mps = self.domain.band.at(np.array([first_mps]))
         point = np.array([[first_mps, np.clip(self._speed_mps, low_mps, high_mps)[0]]])[:, 2 - len(self.table.axes) :]
-        return Options(point, self.table.read(point), np.zeros(1))
+        return Options(point.copy(), self.table.read(point), np.zeros(1))
 
 
 class SharedTables:
