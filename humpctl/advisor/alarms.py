@@ -63,9 +63,9 @@ class Alarms:
 
     def clear_for_cut(self, ts: datetime, cut: ListedCut, kind: str | None = None, but: str | None = None) -> None:
         """One kind, or all but one."""
-        for alarm in self.standing:
-            if alarm.id == f"{kind or alarm.kind}:{cut.train.id}:{cut.number}" and alarm.kind != but:
-                self._release(ts, alarm.id)
+        for one in [kind] if kind else dict.fromkeys(alarm.kind for alarm in self.standing):
+            if one != but:
+                self.clear(ts, one, f"{cut.train.id}:{cut.number}")
 
     def take_condition(self, ts: datetime, condition: Condition) -> None:
         if condition.message is None:

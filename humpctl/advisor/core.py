@@ -21,7 +21,7 @@ from humpctl.advisor.inbox import Inbox
 from humpctl.advisor.learning import Learned
 from humpctl.advisor.memory import Memory
 from humpctl.advisor.model import Model
-from humpctl.advisor.orders import Orders
+from humpctl.advisor.orders import NEAR_CUTS, Orders
 from humpctl.advisor.outlook import foresee
 from humpctl.advisor.planning import TableOrder, TablesReady
 from humpctl.advisor.plans import plan_of
@@ -99,7 +99,6 @@ class Advisor:
             case TablesReady():
                 plan = self._orders.receive(event, self.ts)
                 outputs += [plan] if plan else []
-                self._situation.bases_moved = True
             case Outage(unix_s=None):
                 self._outage_open = True
                 return []
@@ -239,10 +238,11 @@ class Advisor:
         self._trains.ready_next_cut(ts.timestamp())
         outputs += self._pushing.records
         self._pushing.records.clear()
-        if situation.bases_moved:
-            situation.bases_moved = False
-            outputs += self._orders.due(foresee(situation))
-            watch_tracks(situation, self._alarms, ts)
+        if situation.bases_moved or situation.tracks_moved:
+            most_waiting = None if situation.bases_moved else NEAR_CUTS
+            situation.bases_moved = situation.tracks_moved = False
+            outputs += self._orders.due(foresee(situation, most_waiting))
+            watch_tracks(situation, self._alarms, ts, most_waiting)
             outputs += track_statuses(situation, self._alarms, self._guards_told, ts)
         outputs += self._advise_entries(self._tracker.cuts)
         for cut in to_announce(self._tracker.cuts, only_approaching=isinstance(event, Clock)):
@@ -265,7 +265,7 @@ class Advisor:
             if not track.holds(cut.listed):
                 track.guard = track.guard.after_rolling(cut.listed.cut)
             track.receive(cut)
-            self._situation.bases_moved = True
+            self._situation.tracks_moved = True
         self._entered.clear()
 
     def _look_at_cuts(self) -> Iterator[CutRecord]:

@@ -7,11 +7,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from humpctl.advisor.separation import Costs, Meeting
-from humpctl.physics.arrays import Floats
+from humpctl.physics.arrays import Floats, compiled
 
 _MOST_SWEEPS = 30
 _WORTH_TRADING = 1e-3
 _TRADES_TRIED = 6
+
+
+@compiled
+def _shifted(times_s: Floats, row: int, shift_s: float) -> Floats:
+    chosen_s = times_s[:, row].copy()
+    chosen_s[0] += shift_s
+    return chosen_s
 
 
 @dataclass(eq=False)
@@ -25,17 +32,14 @@ class Chooser:
     """Added to its times."""
     ties: list["Tie"] = field(default_factory=list)
 
-    def chosen_s(self) -> Floats:
-        times_s = self.times_s[:, self.row].copy()
-        times_s[0] += self.shift_s
-        return times_s
+    def chosen_s(self, earlier_s: float = 0.0) -> Floats:
+        return _shifted(self.times_s, self.row, self.shift_s - earlier_s)
 
     def costs(self, later_s: float = 0.0) -> Costs:
         """`later_s` is how much later it comes after each of its leaders."""
         costs = self.alone.copy()
         for tie in self.ties:
-            other_s = tie.other.chosen_s()
-            other_s[0] -= self.shift_s + (0.0 if tie.leads else later_s)
+            other_s = tie.other.chosen_s(self.shift_s + (0.0 if tie.leads else later_s))
             costs.add(tie.meeting, tie.leads, self.times_s, other_s, tie.from_section)
         return costs
 

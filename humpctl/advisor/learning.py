@@ -7,6 +7,7 @@ since a park position alone sees few cuts.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
@@ -171,6 +172,18 @@ class Learning:
             tuple(map(self.sigma_factor, positions)),
             tuple(map(self.power_factor, positions)),
         )
+
+    def coarse_adjustments(self, routes: Iterable[Route]) -> dict[Route, Adjustment]:
+        """Routes share most of their positions, so each is worked out once."""
+        factors: dict[str, tuple[float, float]] = {}
+        found, shared = {}, (self.resistance_factor, self.bend_factor)
+        for route in routes:
+            for position in route.positions:
+                if position.id not in factors:
+                    factors[position.id] = self.sigma_factor(position), self.power_factor(position)
+            sigmas, powers = zip(*(factors[position.id] for position in route.positions), strict=True)
+            found[route] = Adjustment(*shared, sigmas, powers).coarse()
+        return found
 
     @staticmethod
     def loosen(replicas: Replicas, rng: np.random.Generator) -> None:

@@ -20,13 +20,13 @@ class Outlook:
     push: Push | None
 
 
-def foresee(situation: Situation) -> dict[ListedCut, Outlook]:
+def foresee(situation: Situation, most_waiting: int | None = None) -> dict[ListedCut, Outlook]:
     states: dict[str, tuple[float, Guard]] = {}
     outlooks = {}
-    for listed in situation.on_the_way():
+    for listed in situation.on_the_way(most_waiting):
         name, cut = listed.route.track, listed.cut
         if name not in states:
-            states[name] = float(situation.tracks[name].free_length_m().mean()), situation.tracks[name].guard
+            states[name] = situation.tracks[name].mean_free_length_m(), situation.tracks[name].guard
         free_m, guard = states[name]
         cramped = guard.skate_m is not None and free_m < max(LEAST_ROOM_M, cut.length_m + _CLEAR_M)
         push = None

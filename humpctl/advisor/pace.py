@@ -19,10 +19,10 @@ def releases(places_m: Floats, caps_mps: Floats, start_mps: float, acceleration_
     gains_v2 = 2 * acceleration_mps2 * gaps_m
     v2 = np.minimum(caps_mps, np.append(caps_mps[1:], np.inf)) ** 2
     v2[0] = min(v2[0], start_mps**2)
-    for index in range(1, len(v2)):
-        v2[index] = min(v2[index], v2[index - 1] + gains_v2[index - 1])
-    for index in reversed(range(len(v2) - 1)):
-        v2[index] = min(v2[index], v2[index + 1] + gains_v2[index])
+    # No speed may be more than can be gained since an earlier cut's, or lost before a later one's.
+    gained_v2 = np.append(0.0, gains_v2).cumsum()
+    v2 = gained_v2 + np.minimum.accumulate(v2 - gained_v2)
+    v2 = np.minimum.accumulate((v2 + gained_v2)[::-1])[::-1] - gained_v2
     rising_v2 = v2[:-1, None] + gains_v2[:, None] * _SAMPLES
     falling_v2 = v2[1:, None] + gains_v2[:, None] * (1 - _SAMPLES)
     along_mps = np.minimum(np.sqrt(np.minimum(rising_v2, falling_v2)), caps_mps[1:, None])

@@ -137,7 +137,9 @@ class _Planner:
     def _set_times(self) -> None:
         acceleration_mps2 = self._order.model.acceleration_mps2
         times_s, speeds_mps = releases(self._free_m, self._caps_mps, self._caps_mps[0], acceleration_mps2)
-        for chooser, modes, time_s, speed_mps in zip(self._choosers, self._prepared, times_s, speeds_mps, strict=True):
+        for chooser, modes, time_s, speed_mps in zip(
+            self._choosers, self._prepared, times_s.tolist(), speeds_mps.tolist(), strict=True
+        ):
             chooser.shift_s = time_s + modes.release.shift_s(speed_mps)
 
     def _choose_caps(self) -> bool:
@@ -171,9 +173,7 @@ class _Planner:
         for follower in self._choosers[index + 1 : index + 1 + _PASSING_CUTS]:
             for link in follower.ties:
                 if not link.leads and link.meeting.leader < index:
-                    leader_s = link.other.chosen_s()
-                    leader_s[0] -= later_s
-                    costs.add(link.meeting, False, follower.chosen_s()[:, None].copy(), leader_s)
+                    costs.add(link.meeting, False, follower.chosen_s()[:, None].copy(), link.other.chosen_s(later_s))
         return float(costs.total[0])
 
     def _cut_plan(self, index: int) -> CutPlan:

@@ -77,6 +77,7 @@ class Reports:
                 situation.change_conditions()
             case i.TrackState():
                 self._on_track(event, ts)
+                return
             case i.Radar():
                 take_radar(situation, event)
                 return
@@ -103,6 +104,9 @@ class Reports:
         if abs(event.free_length_m - track.last_report_m) > _NEW_FILL_M:
             self._hazards.track_reported(route, event.free_length_m, ts)
         track.report(event.free_length_m, event.unix_s, situation.learning)
+        situation.tracks_moved = True
+        idle = not any(cut.started for cut in situation.tracker.cuts)
+        situation.bases_moved |= idle or event.closed not in (None, track.closed)
         track.closed = track.closed if event.closed is None else event.closed
         for cut in situation.tracker.cuts:
             if cut.listed.route is route or cut.listed.guessed:
@@ -122,9 +126,10 @@ class Reports:
             case i.PushDown():
                 waiting = train.waiting if (train := situation.train(event.train_id)) else []
                 if waiting and waiting[0].number == event.cut:  # else the track circuits have shown it already
-                    self._pushing.begin(waiting[0]) if event.state == "started" else self._pushing.finish(
-                        waiting[0], ts
-                    )
+                    if event.state == "started":
+                        self._pushing.begin(waiting[0])
+                    else:
+                        self._pushing.finish(waiting[0], ts)
             case i.Fence():
                 track, skate_m = situation.tracks[event.track], event.skate_m if event.fenced else None
                 cover = event.cover * event.fenced

@@ -158,7 +158,7 @@ def _add_clashes(
                 misroute[option] += probability * (parting_wagons > 0 and not leads)
 
 
-@lru_cache(maxsize=16384)
+@lru_cache(maxsize=131072)
 def _shared_sections(route: Route, other: Route) -> int:
     return route.shared_sections(other)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import islice, takewhile
 from typing import get_args
 
 import numpy as np
@@ -66,6 +66,8 @@ class Situation:
         self.stream_doubt: str | None = None
         self.bases_moved = False
         """Something has happened that tables may have to follow."""
+        self.tracks_moved = False
+        """Only a track has changed. That happens with every cut, so it is followed for the near cuts alone."""
         self.calibration_due = False
 
     @property
@@ -124,15 +126,15 @@ class Situation:
             self.power_fractions,
         )
 
-    def on_the_way(self) -> Iterator[ListedCut]:
+    def on_the_way(self, most_waiting: int | None = None) -> Iterator[ListedCut]:
         """The cuts that have not had their park advice, in humping order."""
         for cut in self.tracker.cuts:
             if cut.started and cut.advised < len(cut.listed.route.positions):
                 yield cut.listed
-        yield from self.waiting()
+        yield from islice(self.waiting(), most_waiting)
 
     def room_m(self, listed: ListedCut, free_m: float) -> float:
-        return float(self._capped_m(listed, np.array([free_m]))[0])
+        return free_m if self.fill_known(listed.route.track) else float(self._capped_m(listed, np.array([free_m]))[0])
 
     def trial(self, cut: RollingCut) -> Trial:
         """On the cut's live replicas, against what it will find on its track."""
@@ -183,7 +185,7 @@ class Situation:
         last = rolling[-1].listed
         behind = takewhile(lambda other: not (other.push or last.train.doubt), last.train.waiting)
         queue = [other.listed for other in rolling]
-        queue += [other for other in behind if other.modes is not None and other not in queue][:_WAITING_NEIGHBOURS]
+        queue += list(islice((c for c in behind if c.modes is not None and c not in queue), _WAITING_NEIGHBOURS))
         routes, wagons = [c.route for c in queue], [len(c.cut.wagons) for c in queue]
         own = queue.index(listed)
         found = []

@@ -78,6 +78,9 @@ class Track:
             free_m = run.rest_m(free_m)
         return free_m
 
+    def mean_free_length_m(self) -> float:
+        return float(self.free_length_m().sum()) / len(self._standing_m)
+
     def receive(self, cut: RollingCut) -> None:
         """Takes or renews the forecast of a cut that has had its park advice."""
         self._settle(cut.estimate.origin_s - _REPORT_DELAY_S)

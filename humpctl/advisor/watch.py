@@ -10,11 +10,12 @@ from humpctl.messages.outputs import TrackStatus
 _UNGUARDED = Guard()
 
 
-def watch_tracks(situation: Situation, alarms: Alarms, ts: datetime) -> None:
+def watch_tracks(situation: Situation, alarms: Alarms, ts: datetime, most_waiting: int | None = None) -> None:
     """A track's room matters only for the train at the crest, since it may be trimmed or emptied before the next."""
     room_m: dict[str, float] = {}
     full, first = set(), situation.at_crest()
-    for listed in situation.on_the_way():
+    looked_at = list(situation.on_the_way(most_waiting))
+    for listed in looked_at:
         name, track = listed.route.track, situation.tracks[listed.route.track]
         if listed.guessed:
             continue
@@ -30,7 +31,7 @@ def watch_tracks(situation: Situation, alarms: Alarms, ts: datetime) -> None:
             alarms.clear_for_cut(ts, listed, "closed_track")
         if listed.train is first and situation.fill_known(name):
             if name not in room_m:
-                room_m[name] = float(track.free_length_m().mean())
+                room_m[name] = track.mean_free_length_m()
             if not (listed.push.procedure.fits if listed.push else room_m[name] >= listed.cut.length_m):
                 full.add(listed)
                 what = (
@@ -39,6 +40,8 @@ def watch_tracks(situation: Situation, alarms: Alarms, ts: datetime) -> None:
                 )
                 alarms.raise_for_cut(ts, "track_full", "critical", listed, what)
             room_m[name] -= listed.cut.length_m
+    if most_waiting is not None and situation.without_room:
+        full |= situation.without_room.intersection(situation.waiting()).difference(looked_at)
     for listed in situation.without_room - full:
         alarms.clear_for_cut(ts, listed, "track_full")
     situation.without_room = full

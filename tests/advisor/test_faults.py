@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import pytest
 
+from humpctl.messages.inputs import TrainList
 from humpctl.messages.outputs import Advice, Alarm
 from humpctl.studies.evaluation.shared_tables import SharedTables
 from humpsim.results import Summary
-from humpsim.scenario import Site
+from humpsim.scenario import Air, Site
 from humpsim.traffic import jobs
-from tests.helpers import empty, job_of, loaded
+from tests.helpers import empty, job_of, loaded, run_train, truth
 from validation.fault_trials import run_trial
 from validation.faults import TOLD_BY, outcome_of
 
@@ -115,6 +116,21 @@ def test_a_wrong_list_is_braked_for_the_worse_case_until_it_is_put_right(yard, f
 def test_a_weighbridge_shows_a_wrong_mass(yard):
     trial = struck(yard, "wrong-mass@3", cuts=CUTS[:4], site=Site(weighbridge=True))
     assert [(alarm.kind, alarm.cut) for alarm in trial.raised()] == [("list_mismatch", 3), ("list_mismatch", 4)]
+
+
+def test_a_loaded_wagon_listed_as_empty_shows_by_how_well_it_rolls(yard):
+    def told(resistance):
+        def misstated(event):
+            return [event.model_copy(update={"cuts": (empty("1"),)}) if isinstance(event, TrainList) else event]
+
+        run = run_train(
+            yard, job_of(yard, loaded("1"), air=Air(10, 5, 0)), [truth(resistance, wind_mps=5)], wire=misstated
+        )
+        assert not Summary.of(run.results).cuts_over_10_kmh
+        return [alarm.message for alarm in run.raised("list_mismatch")]
+
+    assert "rolls like a heavier cut" in told(0.7)[0]
+    assert not told(2.5)
 
 
 def test_a_switch_that_does_not_throw(yard):

@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+from tests.helpers import DATA
+
 CODE = """
 import sys
 from numba.core.registry import CPUDispatcher
@@ -25,6 +27,6 @@ assert signatures() == warm, signatures() - warm
 
 
 def test_nothing_is_left_to_compile_once_the_daemon_is_warm():
-    for yard in ("reference", "small"):
+    for yard in ("reference", "small", str(DATA / "one-position.toml")):
         done = subprocess.run([sys.executable, "-c", CODE, yard], capture_output=True, text=True, check=False)
         assert done.returncode == 0, done.stderr
