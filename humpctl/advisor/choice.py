@@ -10,20 +10,18 @@ import numpy as np
 
 from humpctl.advisor.cuts import ListedCut, RollingCut
 from humpctl.advisor.joint import Chooser, descend, tie, trade
+from humpctl.advisor.option_times import options_now
 from humpctl.advisor.separation import Costs
 from humpctl.advisor.situation import Neighbour, Situation
 from humpctl.modes.bounds import UNBRAKED
 from humpctl.modes.domain import Slice
 from humpctl.modes.options import CutModes, Options
-from humpctl.modes.tables import BEYOND_MPS
-from humpctl.physics.arrays import Floats, compiled
+from humpctl.physics.arrays import Floats
 
-_SAME_FIRST_MPS = 0.15
 _OUT_OF_LIMITS_PER_MPS = 1e3
 _NEAR_MPS, _NEAR_LIMIT_PER_MPS = 0.4, 0.01  # at the limit, the park position has no power in hand
 _PRESSING = 3e-4
 _MOST_PARTNERS = 2
-_MOST_SIGMA_FACTOR = 3.0
 # A person has to follow the advice, so it moves from what was announced only for a real gain.
 _CHANGE_PER_MPS = 1e-3
 
@@ -86,62 +84,6 @@ def pick(situation: Situation, cut: RollingCut, modes: CutModes, live: Slice, no
         neighbour = neighbours[int(np.argmax(pressures))]
         reason = f"keeps {'ahead of' if neighbour.follows else 'behind'} cut {neighbour.other.number}"
     return Pick(options, row, costs, reason)
-
-
-def options_now(cut: RollingCut, modes: CutModes, sections: int | None = None) -> tuple[Options, Floats, int]:
-    """The options at the cut's next position, their times as `Costs.add` takes them, and the one now planned.
-
-    The times cover the first `sections`, or all.
-    """
-    listed, course, position = cut.listed, cut.estimate.course, cut.advised
-    entry = course.entry_node(position)
-    low_mps, high_mps = modes.domain.band_mps(())
-    options, first_mps = modes.options, min(max(listed.mode[0], low_mps), high_mps)
-    if position == 1:
-        if course.exit_node(0) <= entry:  # else the first position is still at work, towards its set speed
-            first_mps = modes.first_speed_like(cut.estimate.mean_speed_mps(entry, listed.mode))
-        if cut.options is None or abs(cut.options.points_mps[0, 0] - first_mps) > _SAME_FIRST_MPS:
-            cut.options = modes.options_after(first_mps, BEYOND_MPS)
-        options = cut.options
-
-    # The tables know how times differ between modes; the forecast knows this cut. Tie them at one option.
-    row = _nearest(options.points_mps, np.array(listed.mode[:-1]), position)
-    first = course.route.section_index[course.route.positions[position].sections[0]]
-    sections = len(course.route.sections) if sections is None else max(sections, first + 1)
-    known_s = cut.section_times_s((*listed.mode[:position], *modes.mode(options, row)[position:]), sections)
-    readings = options.readings
-    times_s = _tied(readings.time_s, readings.sigma_since_entry_s, position, known_s, row, first, sections)
-    return options, times_s, row
-
-
-@compiled
-def _nearest(points_mps: Floats, planned_mps: Floats, position: int) -> int:
-    off_mps = np.zeros(len(points_mps))
-    for n in range(len(points_mps)):
-        for column in range(position, len(planned_mps)):
-            off_mps[n] += abs(points_mps[n, column] - planned_mps[column])
-    return int(off_mps.argmin())
-
-
-@compiled
-def _tied(
-    time_s: Floats, since_entry_s: Floats, position: int, known_s: Floats, row: int, first: int, sections: int
-) -> Floats:
-    """The tables' times, shifted and scaled so that those of the option `row` are `known_s`."""
-    at_entry_s2 = known_s[1, 0, first] ** 2 + 1e-6
-    shift_s, scale = np.empty((2, sections)), np.empty((2, sections))
-    for end in range(2):
-        for s in range(sections):
-            shift_s[end, s] = known_s[0, end, s] - time_s[row, end, s]
-            tabled_s = np.sqrt(since_entry_s[row, position, end, s] ** 2 + at_entry_s2)
-            scale[end, s] = min(known_s[1, end, s] / tabled_s, _MOST_SIGMA_FACTOR)
-    out = np.empty((2, len(time_s), 2, sections))
-    for n in range(len(time_s)):
-        for end in range(2):
-            for s in range(sections):
-                out[0, n, end, s] = time_s[n, end, s] + shift_s[end, s]
-                out[1, n, end, s] = np.sqrt(since_entry_s[n, position, end, s] ** 2 + at_entry_s2) * scale[end, s]
-    return out
 
 
 def add_neighbours(costs: Costs, times_s: Floats, neighbours: list[Neighbour], watched: int = 0) -> list[float]:

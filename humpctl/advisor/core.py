@@ -5,10 +5,8 @@ like any other, so the same events always give the same advice. An event that it
 """
 
 import contextlib
-from collections.abc import Iterator
 from datetime import datetime
 
-from humpctl.advisor import lessons
 from humpctl.advisor.advice import advise, has_left, to_announce
 from humpctl.advisor.alarms import Alarms
 from humpctl.advisor.cuts import RollingCut
@@ -26,9 +24,9 @@ from humpctl.advisor.outlook import foresee
 from humpctl.advisor.planning import TableOrder, TablesReady
 from humpctl.advisor.plans import plan_of
 from humpctl.advisor.pushing import Pushing
-from humpctl.advisor.records import record_of
 from humpctl.advisor.reports import Reports, check_names
 from humpctl.advisor.retarders import Retarders
+from humpctl.advisor.rounds import Rounds
 from humpctl.advisor.situation import Situation
 from humpctl.advisor.trains import Trains
 from humpctl.advisor.view import View
@@ -36,15 +34,12 @@ from humpctl.advisor.watch import track_statuses, watch_ages, watch_tracks
 from humpctl.errors import InputError
 from humpctl.messages.base import Message, timestamp
 from humpctl.messages.inputs import Clock, Input, SectionState
-from humpctl.messages.outputs import Advice, Alarm, Calibration, CutRecord, HumpingSpeed
+from humpctl.messages.outputs import Advice, Alarm, Calibration, HumpingSpeed
 from humpctl.yard.layout import Yard
 
 Event = Input | TablesReady | Outage | Condition
 Output = Message | TableOrder
 
-_GIVEN_UP_S = 90.0  # after a cut is overdue
-_UNLISTED_START_S = 20.0  # a long cut is pushed through the first section
-_SILENCE_S = 15.0  # for which cuts that fall silent together are put down to the sensors
 _AGES_EVERY_S = 10.0
 
 
@@ -72,11 +67,7 @@ class Advisor:
         self._guards_told: dict[str, Guard] = {}
         self._ages_seen_s = 0.0
         self._has_humped = memory.usual_speed_mps is not None
-        self._outage_open = False
-        self._moved: list[RollingCut] = []
-        """Cuts whose last edge has yet to be looked at for hazards and faults."""
-        self._entered: list[RollingCut] = []
-        """Cuts that have had their park advice, and that their tracks have yet to hear of."""
+        self._rounds = Rounds(situation, self._following, self._hazards, self._retarders)
         recall(situation, memory)
         alarms.ends_s.update(memory.alarm_ends_s)
         for message in memory.trains:
@@ -100,7 +91,7 @@ class Advisor:
                 plan = self._orders.receive(event, self.ts)
                 outputs += [plan] if plan else []
             case Outage(unix_s=None):
-                self._outage_open = True
+                self._situation.outage_open = True
                 return []
             case Outage():
                 self._inbox.set_time(event.unix_s or 0.0)
@@ -185,20 +176,20 @@ class Advisor:
             return []
         event, advices = admitted.event, []
         heard = isinstance(event, SectionState) and not arrival.retained
-        if admitted.after_gap or (self._outage_open and heard):
-            self._outage_open = False
+        if admitted.after_gap or (self._situation.outage_open and heard):
+            self._situation.outage_open = False
             advices = self._after_outage()
         self._situation.stream_doubt = self._inbox.doubt()
         if not isinstance(event, SectionState):
             if not isinstance(event, Clock):
-                self._tell_tracks()
+                self._rounds.tell_tracks()
                 self._reports.take(event, self.ts)
                 self._ages_seen_s = 0.0
         elif admitted.old:
             self._following.take_state(event, self.ts)
         elif cut := self._following.take_edge(event, self.ts, admitted.after_loss):
             self._has_humped = True
-            self._moved += [cut] * (cut not in self._moved)
+            self._rounds.note_edge(cut)
             # This edge may also show that a cut ahead has passed an entry unseen.
             advices += self._advise_entries(self._tracker.cuts[: self._tracker.cuts.index(cut) + 1])
         return advices
@@ -215,19 +206,18 @@ class Advisor:
         for cut in cuts:
             route = cut.listed.route
             while cut.advised < len(route.positions) and cut.passed(cut.estimate.course.entry_node(cut.advised)):
-                if any(other.listed.route is route for other in self._entered):
-                    self._tell_tracks()
+                self._rounds.tell_tracks(route)
                 if not has_left(cut, self.ts):
                     advices.append(advise(self._situation, self._alarms, cut, "entry", self.ts))
                 cut.advised += 1
                 if cut.advised == len(route.positions):
-                    self._entered.append(cut)
+                    self._rounds.note_park_entry(cut)
         return advices
 
     def _catch_up(self, event: Event) -> list[Output]:
         situation, ts = self._situation, self.ts
-        self._tell_tracks()
-        outputs: list[Output] = list(self._look_at_cuts())
+        self._rounds.tell_tracks()
+        outputs: list[Output] = list(self._rounds.look_at_cuts(ts))
         self._inbox.pass_time()
         self._alarms.pass_time(ts)
         if abs(ts.timestamp() - self._ages_seen_s) > _AGES_EVERY_S:
@@ -257,53 +247,3 @@ class Advisor:
             outputs.append(speed)
         self._humping_speed = speed
         return outputs
-
-    def _tell_tracks(self) -> None:
-        for cut in self._entered:
-            lessons.at_park_entry(self._situation.learning, cut)
-            track = self._situation.tracks[cut.listed.route.track]
-            if not track.holds(cut.listed):
-                track.guard = track.guard.after_rolling(cut.listed.cut)
-            track.receive(cut)
-            self._situation.tracks_moved = True
-        self._entered.clear()
-
-    def _look_at_cuts(self) -> Iterator[CutRecord]:
-        ts, moved, self._moved = self.ts, self._moved, []
-        for cut in list(self._tracker.cuts):
-            if not cut.started or cut not in self._tracker.cuts:
-                continue
-            if cut in moved or cut.unseen:
-                self._following.check(cut, ts)
-            if cut in moved:
-                self._hazards.after_edge(cut, ts)
-                if self._retarders.judge(cut, ts):
-                    self._situation.change_conditions()
-            overdue_s = self._tracker.overdue_s(cut, ts.timestamp())
-            if overdue_s > (_UNLISTED_START_S if cut.listed.unsure else 0) and cut.provisional:
-                self._following.give_up_start(cut, ts)
-                continue
-            if self._tracker.may_be_coupled(cut) and overdue_s < _GIVEN_UP_S:
-                continue
-            if 0 < overdue_s < _SILENCE_S and self._following.all_silent(ts):
-                self._outage_open = True
-            elif overdue_s > 0:
-                self._hazards.overdue(cut, ts)
-            if cut.done or overdue_s > _GIVEN_UP_S:
-                yield self._retire(cut)
-
-    def _retire(self, cut: RollingCut) -> CutRecord:
-        listed, situation = cut.listed, self._situation
-        track = situation.tracks[listed.route.track]
-        if track.holds(listed):
-            track.receive(cut)
-        if cut.done:
-            lessons.at_last_edge(situation.learning, cut)
-            situation.calibration_due |= listed in listed.train.cuts[-1:]
-        self._hazards.retired(cut, self.ts)
-        self._tracker.cuts.remove(cut)
-        for section in listed.route.sections:
-            if (circuit := self._tracker.circuits[section.id]).owner is cut:
-                circuit.owner = None
-        listed.modes = None
-        return record_of(cut, track, self.ts)

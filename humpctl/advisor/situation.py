@@ -64,6 +64,8 @@ class Situation:
         self.pushed: ListedCut | None = None
         """The cut that is being pushed down."""
         self.stream_doubt: str | None = None
+        self.outage_open = False
+        """Messages have stopped coming, so cuts may be passing unseen."""
         self.bases_moved = False
         """Something has happened that tables may have to follow."""
         self.tracks_moved = False

@@ -7,6 +7,7 @@ import typer
 from humpctl.cli import common as c
 from humpctl.errors import InputError
 from humpctl.studies import options as o
+from humpctl.studies.capacity.station import Station
 
 _RESTRICTED_PCT = 2.0  # assumed, since the standard traffic has none
 
@@ -41,16 +42,22 @@ def capacity(
     outbound_wagons: Annotated[
         int | None, typer.Option(min=1, help="In an outbound train; by default what leaves 100 m of a track free.")
     ] = None,
-    push_up_m: PushUp = 300,
-    throat_m: Throat = 150,
-    fixed_min: FixedMinutes = 60,
-    failure_share: FailureShare = 0.05,
-    fetch_min: Annotated[float, c.number("The hump stands this long to fetch a misrouted cut back.", 0, 60)] = 3,
-    finish_min: Annotated[float, c.number("To finish an outbound train and draw it out.", 0, 240)] = 20,
-    tail_engines: Annotated[int, typer.Option(min=1, max=20, help="Where they finish the trains.")] = 1,
-    pulling_engines: Annotated[int, typer.Option(min=0, max=20, help="More of them, where they pull as well.")] = 1,
-    wagon_hour_cost: Annotated[float, c.number("Of waiting, in any money.", 0, 1e9)] = 1,
-    engine_day_cost: Annotated[float, c.number("In the same money.", 0, 1e12)] = 600,
+    push_up_m: PushUp = Station.push_up_m,
+    throat_m: Throat = Station.throat_m,
+    fixed_min: FixedMinutes = Station.fixed_min,
+    failure_share: FailureShare = Station.failure_share,
+    fetch_min: Annotated[
+        float, c.number("The hump stands this long to fetch a misrouted cut back.", 0, 60)
+    ] = Station.fetch_min,
+    finish_min: Annotated[float, c.number("To finish an outbound train and draw it out.", 0, 240)] = Station.finish_min,
+    tail_engines: Annotated[
+        int, typer.Option(min=1, max=20, help="Where they finish the trains.")
+    ] = Station.tail_engines,
+    pulling_engines: Annotated[
+        int, typer.Option(min=0, max=20, help="More of them, where they pull as well.")
+    ] = Station.pulling_engines,
+    wagon_hour_cost: Annotated[float, c.number("Of waiting, in any money.", 0, 1e9)] = Station.wagon_hour_cost,
+    engine_day_cost: Annotated[float, c.number("In the same money.", 0, 1e12)] = Station.engine_day_cost,
     weather: c.WeatherOption = "mild",
     seed: c.SeedOption = 1,
     traffic: o.TrafficFile = None,
@@ -62,7 +69,6 @@ def capacity(
     as_json: c.JsonOption = False,
 ) -> None:
     """Find the wagons a day at each humping speed, and the cheapest way to share the work."""
-    from humpctl.studies.capacity.interval import Station
     from humpctl.studies.capacity.report import page_of
     from humpctl.studies.capacity.study import Request, study
     from humpctl.studies.evaluation.scenarios import Scenario

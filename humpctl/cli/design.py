@@ -51,7 +51,7 @@ def design(
 ) -> None:
     """Check a hump against the design guide. Exits with 1 if a check fails."""
     from humpctl.physics.conditions import Conditions
-    from humpctl.studies.capacity.interval import Station
+    from humpctl.studies.capacity.station import Station
     from humpctl.studies.design import study
     from humpctl.studies.design.guide import class_for
     from humpctl.studies.design.power import Push

@@ -1,5 +1,6 @@
 """`humpctl run`."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -18,11 +19,15 @@ def run(
     log_level: Annotated[str | None, typer.Option(metavar="LEVEL", help="debug, info, warning or error.")] = None,
 ) -> None:
     """Run the daemon until it is stopped."""
-    from humpctl.service.daemon import run_daemon
-    from humpctl.settings import load_settings
+    gc.disable()  # until the daemon is ready: loading makes many objects, and nearly all of them stay
+    try:
+        from humpctl.service.daemon import run_daemon
+        from humpctl.settings import load_settings
 
-    run_daemon(
-        load_settings(
-            config, yard=yard, broker=broker, http=http, state_dir=state_dir, clock=clock, log_level=log_level
+        run_daemon(
+            load_settings(
+                config, yard=yard, broker=broker, http=http, state_dir=state_dir, clock=clock, log_level=log_level
+            )
         )
-    )
+    finally:
+        gc.enable()

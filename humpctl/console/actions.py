@@ -5,12 +5,12 @@ import tempfile
 from pathlib import Path
 
 from pydantic import ValidationError
-from pydantic_core import from_json
 
 from humpctl.console.feed import Source
 from humpctl.errors import InputError, field_problems, list_problems
 from humpctl.messages import inputs as i
 from humpctl.messages.base import timestamp
+from humpctl.messages.topics import json_object
 from humpctl.settings import Settings
 from humpctl.trains.reading import read_train
 from humpctl.trains.sorting_list import ReadTrain
@@ -30,13 +30,7 @@ class Actions:
     def command(self, name: str, body: bytes) -> None:
         if name not in _KINDS:
             raise InputError(f"unknown action {name[:_LONGEST_NAME]!r}; known: {', '.join(_KINDS)}")
-        try:
-            fields = from_json(body)
-        except ValueError as error:
-            raise InputError(f"{name}: not JSON: {error}") from None
-        if not isinstance(fields, dict):
-            raise InputError(f"{name}: the body must be a JSON object")
-        self._act(_KINDS[name], fields)
+        self._act(_KINDS[name], json_object(name, body))
 
     async def upload(self, name: str, body: bytes) -> ReadTrain:
         read = await asyncio.to_thread(self._read, name, body)

@@ -9,8 +9,6 @@ import time
 from importlib.metadata import version
 from pathlib import Path
 
-from pydantic import ValidationError
-
 from humpctl.advisor.core import Advisor, Event, Output
 from humpctl.advisor.events import UNTIMED, Arrival
 from humpctl.advisor.learning import Learned
@@ -31,6 +29,7 @@ _LOOK_EVERY_S = 10.0
 _MOST_TRAINS = 3  # in a segment, where the next train always starts before the last one's cuts have stopped
 _MOST_ENTRIES = 20_000
 _KEPT_OF_REFUSED = 1000
+_KEPT_OF_CAUSE = 200
 
 
 class Keeper:
@@ -42,6 +41,8 @@ class Keeper:
         self.advisor = Advisor(yard, model, learned)
         self.set_aside: Path | None = None
         """A journal that was damaged."""
+        self.trouble: str | None = None
+        """Why what the journal knew could not be taken over."""
         self._pending: set[int] = set()
         self._trains: set[str] = set()
         self._entries = 0
@@ -73,12 +74,15 @@ class Keeper:
         if self.store is None:
             return []
         learned, memory = self.advisor.learned, Memory()
+        path, player = self.store.path, None
         try:
-            with reading(self.store.path.parent) as reader:
-                run = reader.last_run()
-                player = played(reader, run, self._yard, self._yard_text, self._model) if run else None
-        except (InputError, ValidationError):
-            player = None
+            if path.is_file() and path.stat().st_size:
+                with reading(path.parent) as reader:
+                    run = reader.last_run()
+                    player = played(reader, run, self._yard, self._yard_text, self._model) if run else None
+        except (InputError, OSError, ValueError, KeyError) as error:
+            cause = " ".join(str(error).split())[:_KEPT_OF_CAUSE]
+            self.trouble = f"The journal's last run cannot be read ({cause})"
         if player:
             if (found := player.advisor.memory()) is None:
                 self.advisor, self._pending = player.advisor, set(player.pending)
@@ -145,6 +149,7 @@ class Keeper:
 
     def _put_aside(self, path: Path) -> None:
         self.set_aside = path.with_name(f"journal-damaged-{time.strftime('%Y%m%d-%H%M%S')}.sqlite")
+        self.trouble = f"The journal was damaged, and is kept as {self.set_aside.name}"
         for suffix in ("", "-wal", "-shm"):
             try:
                 Path(f"{path}{suffix}").rename(f"{self.set_aside}{suffix}")

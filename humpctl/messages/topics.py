@@ -1,6 +1,7 @@
 """Messages to topics and payloads, and back."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from pydantic import ValidationError
 from pydantic_core import from_json
@@ -41,22 +42,28 @@ class Topics:
         kind = self.kind(topic)
         if kind is None:
             raise InputError(f"{topic}: unknown topic")
-        if len(payload) > LARGEST_PAYLOAD_BYTES:
-            raise InputError(f"{topic}: {len(payload)} bytes, over the limit of {LARGEST_PAYLOAD_BYTES}")
-        try:
-            fields = from_json(payload)
-        except ValueError as error:
-            raise InputError(f"{topic}: not JSON in UTF-8: {error}") from None
-        if not isinstance(fields, dict):
-            raise InputError(f"{topic}: the payload must be a JSON object")
-        if payload.count(b"{") + payload.count(b"[") > DEEPEST_NESTING and _too_deep(fields):
-            raise InputError(f"{topic}: nested more than {DEEPEST_NESTING} deep")
+        fields = json_object(topic, payload)
         if kind.KEY:
             fields[kind.KEY] = topic.removeprefix(self._prefix).partition("/")[2]
         try:
             return kind.model_validate(fields)
         except ValidationError as error:
             raise list_problems(topic, field_problems(error)) from None
+
+
+def json_object(name: str, payload: bytes) -> dict[str, Any]:
+    """Raises `InputError`, which starts with `name`."""
+    if len(payload) > LARGEST_PAYLOAD_BYTES:
+        raise InputError(f"{name}: {len(payload)} bytes, over the limit of {LARGEST_PAYLOAD_BYTES}")
+    try:
+        fields = from_json(payload)
+    except ValueError as error:
+        raise InputError(f"{name}: not JSON in UTF-8: {error}") from None
+    if not isinstance(fields, dict):
+        raise InputError(f"{name}: the payload must be a JSON object")
+    if payload.count(b"{") + payload.count(b"[") > DEEPEST_NESTING and _too_deep(fields):
+        raise InputError(f"{name}: nested more than {DEEPEST_NESTING} deep")
+    return fields
 
 
 def short_topic(message: Message) -> str:

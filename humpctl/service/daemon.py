@@ -8,30 +8,27 @@ import signal
 import socket
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import structlog
 
 from humpctl.advisor.core import Advisor, Event
 from humpctl.advisor.events import Arrival, Condition, Outage
-from humpctl.advisor.learning import Learned
 from humpctl.advisor.planning import TableOrder, TablesReady
 from humpctl.console.feed import Feed
 from humpctl.console.routes import console_routes
 from humpctl.errors import InputError
 from humpctl.journal.keeper import Keeper
-from humpctl.journal.store import Store
 from humpctl.messages.base import Message, timestamp
 from humpctl.messages.inputs import Clock, Input, TrainList
 from humpctl.messages.outputs import Advice, Calibration, Status
 from humpctl.messages.topics import TELEGRAM, Topics, short_topic
 from humpctl.service import state_dir
-from humpctl.service.calibration_file import CalibrationFile
 from humpctl.service.health import KINDS, Health
 from humpctl.service.http import listen, make_app, serving
 from humpctl.service.link import Link
 from humpctl.service.logs import configure_logs, log_message
 from humpctl.service.metrics import Metrics
+from humpctl.service.saving import Saver
 from humpctl.service.systemd import Systemd
 from humpctl.service.telegrams import Telegrams
 from humpctl.service.throttle import Throttle
@@ -54,13 +51,9 @@ class Daemon:
     def __init__(self, settings: Settings, yard: Yard) -> None:
         self._settings = settings
         self._yard = yard
-        folder = settings.state_dir
-        self._file = CalibrationFile(folder, yard.id) if folder else None
-        self._saved = self._file.load() if self._file else Learned()
-        self._store = Store(folder, settings.journal) if folder else None
-        self._keeper = Keeper(yard, yard_text(settings.yard), settings.advisor, self._saved, self._store)
+        saver = self._saver = Saver(settings.state_dir, yard.id, settings.journal)
+        self._keeper = Keeper(yard, yard_text(settings.yard), settings.advisor, saver.saved, saver.store)
         self._keeper.check()
-        self._disk = ThreadPoolExecutor(1, "disk")
         self._topics = Topics(yard.id)
         self._metrics = Metrics()
         self._telegrams = Telegrams(settings, yard)
@@ -96,11 +89,7 @@ class Daemon:
                 self._systemd.tell("STOPPING=1")
                 self._worker.stop()
                 if self._starting is None:
-                    self._save()
-                self._disk.shutdown()
-                if self._store and self._starting is None:
-                    self._store.flush(now=True)
-                    self._store.close()
+                    self._saver.close(self.advisor.learned)
 
     def now_s(self) -> float:
         return time.time() if self._settings.clock == "wall" else self.advisor.ts.timestamp()
@@ -176,14 +165,14 @@ class Daemon:
             log.info("train_resumed")
         gc.collect()
         gc.freeze()  # or a full collection would walk all of numba's objects in mid-train
+        gc.enable()
         self._starting = None
         for alarm in [alarm for alarm in self.advisor.alarms if alarm.kind in KINDS]:
             self._handle(Condition(kind=alarm.kind, message=None))
-        if kept := self._keeper.set_aside:
-            self._health.passing(
-                "journal_damaged", f"The journal was damaged, and is kept as {kept.name}. Check the disk."
-            )
-        self._watch_journal()
+        if trouble := self._keeper.trouble:
+            what = "Report fences, closed tracks and retarders switched out again, and check the disk."
+            self._health.passing("journal_damaged", f"{trouble}. {what}")
+        self._saver.watch_journal(self._health, self._metrics)
 
     def _arrival(self, retained: bool = False) -> Arrival:
         return Arrival(unix_s=time.time() if self._settings.clock == "wall" else None, retained=retained)
@@ -208,14 +197,8 @@ class Daemon:
             for _ in range(_SYNCS_A_SAVE):
                 self._metrics.show_state(self.advisor.alarms, self._calibration(), self.advisor.power_fractions)
                 await asyncio.sleep(_SYNC_S)
-                if self._store:
-                    await asyncio.wrap_future(self._disk.submit(self._store.sync))
-            self._save()
-
-    def _save(self) -> None:
-        if self._file is not None and self.advisor.learned != self._saved:
-            self._saved = self.advisor.learned.model_copy(deep=True)
-            self._disk.submit(_write, self._file, self._saved)
+                await self._saver.sync()
+            self._saver.save(self.advisor.learned)
 
     async def _tick(self) -> None:
         ticked_s = 0.0
@@ -227,19 +210,8 @@ class Daemon:
             if self._settings.clock == "wall" and wanted and self._link.answering:
                 ticked_s, arrival = due_s, self._arrival()
                 self._handle(Clock(ts=timestamp(arrival.unix_s or 0.0)), arrival)
-            self._watch_journal()
+            self._saver.watch_journal(self._health, self._metrics)
             self._systemd.alive()
-
-    def _watch_journal(self) -> None:
-        if (store := self._store) is None:
-            return
-        store.flush()
-        cause = store.failure or ("entries were dropped" if store.broken else None)
-        self._metrics.journal_failing.set(cause is not None)
-        self._metrics.journal_dropped.inc(store.dropped)
-        store.dropped = 0
-        what = f"The journal cannot be written ({cause}). Advice goes on. Free or repair the disk."
-        self._health.set("journal", what if cause else None)
 
     def _handle(self, event: Event, arrival: Arrival | None = None, began_s: float | None = None) -> None:
         try:
@@ -274,7 +246,7 @@ class Daemon:
         self._metrics.count(message)
         log_message(message)
         if isinstance(message, Calibration):
-            self._save()
+            self._saver.save(self.advisor.learned)
 
     def _fail(self, what: str, error: Exception | None = None) -> None:
         self._metrics.errors.inc()
@@ -284,14 +256,6 @@ class Daemon:
     def _send_status(self) -> None:
         reason = self._health.reason
         self._link.send(Status(ts=timestamp(time.time()), state="degraded" if reason else "ready", reason=reason))
-
-
-def _write(file: CalibrationFile, learned: Learned) -> None:
-    """Advice matters more than the file, so a failure is only logged."""
-    try:
-        file.save(learned)
-    except OSError as error:
-        log.error("calibration_not_saved", file=str(file.path), cause=error.strerror)
 
 
 def run_daemon(settings: Settings) -> None:

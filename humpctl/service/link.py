@@ -32,6 +32,7 @@ _PROBE_TOPIC = "humpctl/probe"
 _JUST_HEARD_S = 0.1
 _UNANSWERED_S = 0.5
 _PROBES_JUDGED = 5
+_TURNS_TO_SOCKET = 2  # of the event loop, for a message being published to be written
 
 log = structlog.get_logger()
 
@@ -62,6 +63,7 @@ class Link:
         self._session: tuple[aiomqtt.Client, asyncio.TaskGroup] | None = None
         self._pending: set[asyncio.Task[None]] = set()
         self._held: deque[Advice] = deque()
+        self._advised = False
         self._heard_s = 0.0
         self._asked_s = math.inf
         self._probe_now = asyncio.Event()
@@ -117,6 +119,7 @@ class Link:
             sending.close()
             self._metrics.dropped.inc()
         else:
+            self._advised |= isinstance(message, Advice) and message.stage == "entry"
             self._pending.add(task)
             task.add_done_callback(self._pending.discard)
 
@@ -153,6 +156,9 @@ class Link:
                 async for message in client.messages:
                     self._hear()
                     self._listener.on_message(message.topic.value, message.payload, bool(message.retain))
+                    for _ in range(_TURNS_TO_SOCKET * self._advised):  # or the next message would go first
+                        await asyncio.sleep(0)
+                    self._advised = False
             finally:
                 self._session = None
                 self._hear()

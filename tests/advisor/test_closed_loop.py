@@ -59,6 +59,14 @@ def test_standard_traffic_keeps_the_limits(yard):
     assert summary.window_m < 90
 
 
+@pytest.mark.parametrize("resistance", [0.6, 0.8])
+def test_a_light_wagon_that_rolls_well_is_not_taken_to_roll_for_ever(yard, resistance):
+    run = run_train(yard, job_of(yard, empty("1"), free_m=700), [truth(resistance)])
+    assert run.advices()[-1].risks.coupling_overspeed < 0.1
+    assert run.results[0].window_m < 50
+    assert not run.results[0].over_5_kmh
+
+
 def test_other_layouts(small_yard):
     for layout in (small_yard, one_position_yard()):
         trains = [replace(job, free_lengths_m=dict.fromkeys(layout.routes, 350.0)) for job in jobs(layout, 4, seed=2)]

@@ -2,6 +2,7 @@ import csv
 import json
 import shutil
 import sqlite3
+from contextlib import closing
 from functools import partial
 
 import pytest
@@ -173,6 +174,24 @@ def test_a_damaged_journal_is_set_aside(tmp_path):
     keeper = keeper_on(tmp_path)
     assert keeper.set_aside.read_bytes().startswith(b"not a database")
     assert keeper.store.failure is None
+    assert keeper.set_aside.name in keeper.trouble
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "UPDATE segments SET memory = '{\"tracks\": 7}'",
+        "INSERT INTO entries VALUES (NULL, (SELECT max(id) FROM segments), 'in', 'nothing', '{}', 0, 0, NULL)",
+        "INSERT INTO entries VALUES (NULL, (SELECT max(id) FROM segments), 'tables', '', '{', 0, 0, NULL)",
+    ],
+)
+def test_a_last_run_that_cannot_be_read_is_told_once(tmp_path, damage):
+    first = keeper_on(tmp_path)
+    assert first.trouble is None
+    with closing(sqlite3.connect(first.store.path)) as database, database:
+        database.execute(damage)
+    assert "cannot be read" in keeper_on(tmp_path).trouble
+    assert keeper_on(tmp_path).trouble is None
 
 
 def test_a_format_1_journal_opens_whole(tmp_path, cli):

@@ -6,7 +6,8 @@ import pytest
 
 from humpctl.studies.capacity.curves import peak
 from humpctl.studies.capacity.days import WAYS, Days, Setting
-from humpctl.studies.capacity.interval import Cycle, Station, wagons_per_day
+from humpctl.studies.capacity.interval import Cycle, wagons_per_day
+from humpctl.studies.capacity.station import Station
 from humpctl.studies.capacity.ways import Cost, Sharing, with_technical_capacities
 from humpctl.studies.tracks import Fates, Flow, Piece, Work, works
 from humpsim.traffic import STANDARD

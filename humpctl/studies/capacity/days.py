@@ -9,7 +9,8 @@ import numpy as np
 import simpy
 
 from humpctl.shunting.upkeep import trimming_min
-from humpctl.studies.capacity.interval import DAY_MIN, Arrangement, Cycle, Station
+from humpctl.studies.capacity.interval import Arrangement, Cycle
+from humpctl.studies.capacity.station import DAY_MIN, Station
 from humpctl.studies.tracks import Work
 
 _BREAKS_A_DAY = 2

@@ -1,41 +1,19 @@
-"""The hump interval and the capacity formula, after Bolvanovska's thesis, and the station that they are for."""
+"""The hump interval and the capacity formula, after Bolvanovska's thesis."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 from humpctl.shunting.push_down import half_run_s
+from humpctl.studies.capacity.station import Station
 
 Arrangement = Literal["in-line", "alongside"]
 """Where the receiving yard lies."""
 ARRANGEMENTS: tuple[Arrangement, ...] = ("in-line", "alongside")
-DAY_MIN = 1440.0
 _ROUTE_MIN = 0.3
 _LIGHT_ENGINE_KMH = 22.5  # the middle of the published 20 to 25
 _PUSH_UP_KMH = 7.0
 _TRANSFER_KMH = 10.0
-_USABLE_SHARE = 0.96  # the middle of the published 0.95 to 0.97
 _SIGNAL_M = 50.0  # assumed: a second train waits this far from the crest
-
-
-@dataclass(frozen=True)
-class Station:
-    """What a yard file does not say. Every default is assumed."""
-
-    push_up_m: float = 300.0
-    throat_m: float = 150.0
-    fixed_min: float = 60.0
-    failure_share: float = 0.05
-    fetch_min: float = 3.0
-    finish_min: float = 20.0
-    tail_engines: int = 1
-    pulling_engines: int = 1
-    wagon_hour_cost: float = 1.0
-    engine_day_cost: float = 600.0
-
-    @property
-    def working_min(self) -> float:
-        """Of a day."""
-        return _USABLE_SHARE * DAY_MIN - self.fixed_min
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from pydantic import BaseModel
 from humpctl.studies import samples
 from humpctl.studies.capacity.curves import Curve, CurvePoint, Saturated, curve_of, saturate
 from humpctl.studies.capacity.days import WAYS, Setting
-from humpctl.studies.capacity.interval import ARRANGEMENTS, Arrangement, Cycle, Station, wagons_per_day
+from humpctl.studies.capacity.interval import ARRANGEMENTS, Arrangement, Cycle, wagons_per_day
+from humpctl.studies.capacity.station import Station
 from humpctl.studies.capacity.ways import Pricing, Sharing, price, with_technical_capacities
 from humpctl.studies.evaluation.scenarios import Scenario
 from humpctl.studies.runner import Runner

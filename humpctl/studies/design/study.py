@@ -9,7 +9,8 @@ from pydantic import BaseModel
 from humpctl.physics.conditions import Conditions
 from humpctl.physics.series import Mode
 from humpctl.shunting.upkeep import OLD_RULE_MIN_PER_WAGON
-from humpctl.studies.capacity.interval import Arrangement, Cycle, Station, wagons_per_day
+from humpctl.studies.capacity.interval import Arrangement, Cycle, wagons_per_day
+from humpctl.studies.capacity.station import Station
 from humpctl.studies.design.checks import Check, check, worst_of_each
 from humpctl.studies.design.geometry import bundles, design_point_m, drop_m
 from humpctl.studies.design.grades import LeastHeight, Rules, least_height
