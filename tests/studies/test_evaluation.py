@@ -5,8 +5,9 @@ import pytest
 
 from humpctl.errors import InputError
 from humpctl.studies.evaluation.compare import Request, compare, parse_arms
+from humpctl.studies.evaluation.equal_risk import equal_risk
 from humpctl.studies.evaluation.figures import figures_of, risk_ratio
-from humpctl.studies.evaluation.report import write_report
+from humpctl.studies.evaluation.report import findings_of, write_report
 from humpctl.studies.evaluation.runs import Arm, Tally, run_shift
 from humpctl.studies.evaluation.scenarios import Scenario
 from humpsim.results import Summary
@@ -88,3 +89,38 @@ def test_no_events_still_give_an_upper_bound_and_no_ratio():
     assert figures.intervals["risk"] == (0, pytest.approx(3.69 / 1000, rel=0.01))
     assert risk_ratio(tallies([1] * 20), tallies([0] * 20)).value is None
     assert risk_ratio(tallies([2, 4] * 10), tallies([1, 2] * 10)).interval == (2, 2)
+
+
+STATIC_RATES = [440, 480, 520, 570]
+
+
+def test_the_equal_risk_interval_covers_the_truth():
+    rng, covered = np.random.default_rng(0), 0
+    means = 20 * np.exp((np.array([*STATIC_RATES, 490]) - 440) / 50)
+    for _ in range(100):
+        *counts, own = (3 * rng.poisson(means)).tolist()
+        low, high = equal_risk(STATIC_RATES, counts, own, wagons_per_accident=3).interval
+        assert high - low < 50
+        covered += low <= 490 <= high
+    assert 88 <= covered <= 99
+
+
+def test_few_misroutes_leave_the_equal_risk_open():
+    assert equal_risk(STATIC_RATES, [1, 1, 2, 2], 1, 1).interval == (None, None)
+    assert equal_risk(STATIC_RATES, [200, 400, 800, 1600], 20, 1).interval == (None, 440)
+    assert equal_risk(STATIC_RATES, [0, 0, 0, 9], 1, 1).wagons_per_hour is None
+    assert equal_risk([], [], 1, 1).wagons_per_hour is None
+
+
+@pytest.mark.parametrize(
+    ("shares", "words"),
+    [
+        ((0.8, 0.5, 1.25), "humpctl 25% more. With 95 % confidence it is between 20% fewer and 100% more."),
+        ((0.8, None, 0.91), "it is at least 10% more;"),
+        ((1.25, None, None), "humpctl 20% fewer. The misroutes are too few"),
+    ],
+)
+def test_the_gain_in_wagons_an_hour_is_told_with_its_doubt(comparison, shares, words):
+    rate, *ends = (share and share * comparison.policies["humpctl@advised"].wagons_per_hour for share in shares)
+    told = comparison.model_copy(update={"static_wagons_per_hour_at_equal_risk": rate, "equal_risk_interval": ends})
+    assert any(words in line for line in findings_of(told))

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from pydantic import BaseModel
-from scipy.optimize import minimize
 
 from humpctl.errors import InputError
+from humpctl.studies.evaluation.equal_risk import EqualRisk, equal_risk
 from humpctl.studies.evaluation.figures import Figures, Ratio, figures_of, risk_ratio
 from humpctl.studies.evaluation.runs import LIVE_POLICIES, POLICIES, Arm, Tally
 from humpctl.studies.evaluation.scenarios import Scenario
@@ -38,6 +38,8 @@ class Comparison(BaseModel):
     """At the fixed speed where it misroutes as many as humpctl does at the advised speed."""
     own_traffic: bool = False
     """The trains follow a yard's profile, not the standard traffic."""
+    equal_risk_interval: tuple[float | None, float | None] = (None, None)
+    """Of static's wagons an hour at equal risk. An end is null if it lies beyond the speeds that were tried."""
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,7 @@ def _conclude(yard: Yard, request: Request, tallies: dict[Arm, list[Tally]]) -> 
             best = sorted(p for p in points if not any(q[0] < p[0] and q[1] < p[1] for q in points))
             shares, lengths_m = zip(*best, strict=True)
             windows_m[names[ours]] = round(float(np.interp(figures[ours].coupling_over_5_kmh, shares, lengths_m)), 1)
+    equal = _static_at_equal_risk(tallies, figures)
     return Comparison(
         yard=yard.id,
         scenario=scenario.name,
@@ -127,7 +130,8 @@ def _conclude(yard: Yard, request: Request, tallies: dict[Arm, list[Tally]]) -> 
         policies={names[arm]: figures[arm] for arm in arms},
         times_humpctls_risk=ratios,
         table_window_at_equal_overspeed_m=windows_m,
-        static_wagons_per_hour_at_equal_risk=_static_at_equal_risk(tallies, figures),
+        static_wagons_per_hour_at_equal_risk=equal.wagons_per_hour,
+        equal_risk_interval=equal.interval,
         own_traffic=scenario.traffic != STANDARD,
     )
 
@@ -139,15 +143,12 @@ def _name(arm: Arm, arms: Sequence[Arm]) -> str:
     return arm.policy + (arm.outer and f":{arm.outer}") + speed + (f"/{arm.site}" if arm.site != same[0].site else "")
 
 
-def _static_at_equal_risk(tallies: dict[Arm, list[Tally]], figures: dict[Arm, Figures]) -> float | None:
-    """Misroutes are too rare to compare run by run, so static's are fitted as exponential in its rate."""
+def _static_at_equal_risk(tallies: dict[Arm, list[Tally]], figures: dict[Arm, Figures]) -> EqualRisk:
     ours = next((arm for arm in tallies if arm.policy == "humpctl" and arm.speed_mps is None), None)
-    statics = [arm for arm in tallies if arm.policy == "static" and ours and arm.site == ours.site]
-    counts = np.array([sum(tally.summary.misrouted_wagons for tally in tallies[arm]) for arm in statics])
-    if ours is None or np.count_nonzero(counts) < 2:
-        return None
-    rates = np.array([figures[arm].wagons_per_hour for arm in statics])
-    scaled = rates / rates.mean() - 1
-    fit = minimize(lambda p: (np.exp(p[0] + p[1] * scaled) - counts * (p[0] + p[1] * scaled)).sum(), [0.0, 1.0]).x
-    own = max(sum(tally.summary.misrouted_wagons for tally in tallies[ours]), 1)  # none seen counts as one
-    return round(float(rates.mean() * (1 + (np.log(own) - fit[0]) / fit[1])), 1) if fit[1] > 0 else None
+    if ours is None:
+        return EqualRisk(None, (None, None))
+    statics = [arm for arm in tallies if arm.policy == "static" and arm.site == ours.site]
+    by_train = np.array([[tally.summary.misrouted_wagons for tally in tallies[arm]] for arm in (*statics, ours)])
+    *counts, own = by_train.sum(axis=1).tolist()
+    wagons_per_accident = (by_train**2).sum() / max(by_train.sum(), 1)
+    return equal_risk([figures[arm].wagons_per_hour for arm in statics], counts, own, wagons_per_accident)

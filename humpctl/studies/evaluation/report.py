@@ -79,20 +79,37 @@ def findings_of(comparison: Comparison) -> list[str]:
             "For like with like, see the policies static:free and humpctl:pinned."
         )
     for name, window_m in comparison.table_window_at_equal_overspeed_m.items():
-        shorter = 1 - policies[name].window_m / window_m
-        lines.append(
-            f"At {name}'s overspeed share, table leaves {window_m:.0f} m windows; {name}'s are {shorter:.0%} shorter."
-        )
+        change = _change(policies[name].window_m / window_m, "longer", "shorter")
+        lines.append(f"At {name}'s overspeed share, table leaves {window_m:.0f} m windows; {name}'s are {change}.")
     if rate := comparison.static_wagons_per_hour_at_equal_risk:
-        ours = next(one for one in policies.values() if one.policy == "humpctl" and one.speed_mps is None)
-        more = ours.wagons_per_hour / rate - 1
-        lines.append(
-            f"At the same misrouted share, static humps {rate:.0f} wagons an hour; humpctl humps {more:.0%} more."
-        )
+        lines.append(_equal_risk_finding(comparison, rate))
     for name, figures in policies.items():
         if figures.unadvised_entries:
             lines.append(f"{name} gave no advice at {figures.unadvised_entries} entries.")
     return lines
+
+
+def _change(ratio: float, more: str, less: str) -> str:
+    return f"{abs(ratio - 1):.0%} {more if ratio >= 1 else less}"
+
+
+def _equal_risk_finding(comparison: Comparison, static_wagons_per_hour: float) -> str:
+    ours = next(one for one in comparison.policies.values() if one.policy == "humpctl" and one.speed_mps is None)
+    likeliest, most, least = (
+        rate and _change(ours.wagons_per_hour / rate, "more", "fewer")
+        for rate in (static_wagons_per_hour, *comparison.equal_risk_interval)
+    )
+    if least and most:
+        doubt = f"With 95 % confidence it is between {least} and {most}."
+    elif least or most:
+        bound = f"at least {least}" if least else f"at best {most}"
+        doubt = f"With 95 % confidence it is {bound}; the other end lies beyond the speeds tried."
+    else:
+        doubt = "The misroutes are too few to trust that: run more trains."
+    return (
+        f"At the same misrouted share, static humps about {static_wagons_per_hour:.0f} wagons an hour, "
+        f"and humpctl {likeliest}. {doubt}"
+    )
 
 
 def write_report(comparison: Comparison, path: Path) -> None:
