@@ -3,12 +3,14 @@
 python examples/retarder_client.py 127.0.0.1 1883 reference r1
 """
 
+import argparse
 import asyncio
 import json
-import sys
 from datetime import UTC, datetime
 
 import aiomqtt
+
+RETRY_S = 1.0
 
 
 async def follow(host: str, port: int, yard: str, position: str) -> None:
@@ -25,5 +27,17 @@ async def follow(host: str, port: int, yard: str, position: str) -> None:
                 print(f"cut {said['cut']}, {said['stage']}: {order}{doubt}", flush=True)
 
 
+async def keep_following(host: str, port: int, yard: str, position: str) -> None:
+    while True:
+        try:
+            await follow(host, port, yard, position)
+        except aiomqtt.MqttError as error:
+            print(f"brake by hand: no broker ({error})", flush=True)
+            await asyncio.sleep(RETRY_S)
+
+
 if __name__ == "__main__":
-    asyncio.run(follow(sys.argv[1], int(sys.argv[2]), sys.argv[3], sys.argv[4]))
+    parser = argparse.ArgumentParser(description="Print the advice for one braking position.")
+    for name in ("host", "port", "yard", "position"):
+        parser.add_argument(name, type=int if name == "port" else str)
+    asyncio.run(keep_following(**vars(parser.parse_args())))

@@ -1,5 +1,6 @@
 """The daemon's settings: flags first, then `HUMPCTL_` variables, then the settings file, then defaults."""
 
+import os
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,6 +17,7 @@ from humpctl.trains.telegram import Codes
 from humpctl.yard.loading import BUILT_IN_YARDS
 
 SETTINGS_FORMAT = 1
+STRAY_CAUSE = "it names no setting, and is ignored; two underscores stand for each dot"
 
 
 def parse_host_port(text: str) -> tuple[str, int]:
@@ -91,6 +93,13 @@ def load_settings(file: Path | None = None, **flags: object) -> Settings:
         except ValidationError as error:
             raise list_problems(source, field_problems(error)) from None
     return settings
+
+
+def stray_variables() -> list[str]:
+    """`HUMPCTL_` variables that name no setting. They are not refused, since other programs set such names too."""
+    known = {f"HUMPCTL_{name.upper()}" for name in (*Settings.model_fields, "config")}
+    names = (name for name in os.environ if name.upper().startswith("HUMPCTL_"))
+    return sorted(name for name in names if name.upper().partition("__")[0] not in known)
 
 
 def _from_file(file: Path) -> dict[str, Any]:

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from humpctl.errors import InputError
-from humpctl.settings import Settings, load_settings
+from humpctl.settings import Settings, load_settings, stray_variables
 
 
 def written(tmp_path, text):
@@ -38,3 +38,9 @@ def test_an_error_names_its_source_and_field(tmp_path, monkeypatch):
     monkeypatch.setenv("HUMPCTL_CLOCK", "sundial")
     with pytest.raises(InputError, match=r"environment.*clock"):
         load_settings()
+
+
+def test_a_variable_that_names_no_setting_is_noticed(monkeypatch):
+    for name in ("ADVISOR_SHADOW", "ADVISOR__SHADOW", "STATE_DIR", "CONFIG"):
+        monkeypatch.setenv(f"HUMPCTL_{name}", "true")
+    assert stray_variables() == ["HUMPCTL_ADVISOR_SHADOW"]

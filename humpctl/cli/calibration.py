@@ -1,17 +1,22 @@
 """`humpctl calibration`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from humpctl.cli import common as c
 
+if TYPE_CHECKING:
+    from humpctl.yard.layout import Yard
+
 
 def calibration(
     state_dir: Annotated[Path, typer.Argument(help="The daemon's state folder.")],
     reset: Annotated[bool, typer.Option("--reset", help="Set it aside. Stop the daemon first.")] = False,
-    yard: c.YardOption = "reference",
+    yard: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A yard file, `reference` or `small`; the journal's by default.")
+    ] = None,
     as_json: c.JsonOption = False,
 ) -> None:
     """Show what the daemon has learned of its site."""
@@ -23,12 +28,13 @@ def calibration(
     from humpctl.messages.base import timestamp
     from humpctl.service.calibration_file import CalibrationFile
     from humpctl.service.state_dir import held
-    from humpctl.yard.loading import load_yard
 
     if not state_dir.is_dir():
         raise InputError(f"{state_dir}: no such folder")
-    layout = load_yard(yard)
+    layout = _yard_of(state_dir, yard)
     file = CalibrationFile(state_dir, layout.id)
+    if not file.path.exists():
+        c.warn(f"{state_dir} has no {file.path.name}, so these are the starting values. Is it the daemon's state_dir?")
     if reset and file.path.exists():
         kept = file.path.with_name(f"calibration-{time.strftime('%Y%m%d-%H%M%S')}.json")
         try:
@@ -36,7 +42,7 @@ def calibration(
                 file.path.rename(kept)
         except OSError as error:
             raise InputError(f"{file.path}: cannot move it: {error.strerror}") from None
-        c.console(stderr=True).print(f"The old calibration is now {kept}", soft_wrap=True)
+        c.note(f"The old calibration is now {kept}")
     learned = Learning(layout, Model(), file.load()).message(timestamp(time.time()))
     if as_json:
         c.print_json(learned.model_dump(mode="json"))
@@ -47,3 +53,17 @@ def calibration(
     ]
     title = f"Yard {layout.id}: basic resistance is {learned.resistance_factor:.0%} of the published"
     c.print_table(title, ("position", "cuts", "bias, m/s", "σ, m/s", "power"), rows)
+
+
+def _yard_of(state_dir: Path, source: str | None) -> "Yard":
+    import contextlib
+
+    from humpctl.errors import InputError
+    from humpctl.journal.reading import reading
+    from humpctl.yard.loading import load_yard, parse_yard
+
+    if source is None:
+        with contextlib.suppress(InputError), reading(state_dir) as reader:
+            if run := reader.last_run():
+                return parse_yard(run[-1].yard, "the journal's yard")
+    return load_yard(source or "reference")

@@ -18,10 +18,12 @@ def check(
 ) -> None:
     """Check a site's files, and test its broker. It publishes nothing that a daemon acts on."""
     from humpctl.service.site import SETTINGS_FILE, check_site
-    from humpctl.settings import load_settings
+    from humpctl.settings import STRAY_CAUSE, load_settings, stray_variables
 
     file = config or (folder if folder.is_file() else folder / SETTINGS_FILE)
     checks = check_site(load_settings(file, broker=broker))
+    for name in stray_variables():
+        c.warn(f"{name}: {STRAY_CAUSE}")
     if as_json:
         c.print_json({"checks": [one.model_dump() for one in checks]})
     for one in checks if not as_json else ():

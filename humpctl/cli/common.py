@@ -28,6 +28,10 @@ def number(text: str, least: float, most: float) -> Any:
 
 
 YardOption = Annotated[str, typer.Option(metavar="FILE", help="A yard file, or `reference` or `small`.")]
+SiteYardOption = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="A yard file, `reference` or `small`. By default the settings', or `reference`."),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
 TrainOption = Annotated[Path | None, typer.Option(metavar="FILE", help="A sorting list or a telegram to hump first.")]
 TrainsOption = Annotated[int, typer.Option(min=1, max=100_000, help="Trains to hump; made up where not listed.")]
@@ -49,7 +53,7 @@ FaultOption = Annotated[
 ConfigOption = Annotated[
     Path | None,
     typer.Option(
-        metavar="FILE", envvar="HUMPCTL_CONFIG", help="Settings, for the access to the broker and for telegrams."
+        metavar="FILE", envvar="HUMPCTL_CONFIG", help="Settings, for the yard, the broker's access and telegrams."
     ),
 ]
 SortingPlanOption = Annotated[
@@ -68,6 +72,13 @@ def broker_address(url: str, config: Path | None) -> "BrokerAddress":
     return load_settings(config, broker=url).broker_address()
 
 
+def site_yard(yard: str | None, config: Path | None) -> "Yard":
+    from humpctl.settings import load_settings
+    from humpctl.yard.loading import load_yard
+
+    return load_yard(load_settings(config, yard=yard).yard)
+
+
 def read_listed(file: Path, yard: "Yard", sorting_plan: Path | None, config: Path | None) -> "ReadTrain":
     from humpctl.settings import load_settings
     from humpctl.trains.reading import read_train
@@ -83,6 +94,14 @@ def console(*, stderr: bool = False) -> "Console":
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
 
 
+def note(text: str) -> None:
+    console(stderr=True).print(text, soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    console(stderr=True).print(f"warning: {text}", style="yellow", soft_wrap=True)
+
+
 def print_json(value: object) -> None:
     print(json.dumps(value, indent=2, allow_nan=False))
 
@@ -92,10 +111,14 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
     from rich import box
     from rich.table import Table
 
-    table = Table(box=box.SIMPLE_HEAD, show_header=any(header), pad_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, show_header=any(header), pad_edge=False, collapse_padding=True)
+    cells = [[*map(str, row)] for row in rows]
     for index, name in enumerate(header):
-        table.add_column(name, justify="right" if index else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*map(str, row))
+        # A figure broken over two lines reads as two figures, so the names and headings give way first.
+        words = (word for row in cells for word in row[index].split() if word[0].isdigit()) if index else ()
+        least = max(map(len, words), default=None)
+        table.add_column(name, justify="right" if index else "left", overflow="fold", min_width=least)
+    for row in cells:
+        table.add_row(*row)
     console().print(title, style="bold", soft_wrap=True)
-    console().print(table)
+    console().print(table, crop=False)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from humpctl.cli import common as c
-from humpctl.cli.simulate import print_summary
+from humpctl.cli.simulate import print_summary, warn_if_no_train_is_made_up
 from humpctl.studies.options import TrafficFile
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ def demo(
     from humpctl.service.http import listen
     from humpctl.settings import parse_host_port
     from humpctl.studies.demo import run_demo
+    from humpctl.studies.processes import LOOPBACK, free_port
     from humpctl.trains.sorting_list import SAMPLE_TRAIN
     from humpctl.yard.loading import load_yard
     from humpsim.faults import Fault
@@ -79,15 +80,18 @@ def demo(
     if train := train or (SAMPLE_TRAIN if yard == "reference" else None):
         flags += ["--train", train, *(("--sorting-plan", sorting_plan) if sorting_plan else ())]
         for warning in c.read_listed(train, layout, sorting_plan, None).warnings:
-            notes.print(f"warning: {warning}", style="yellow")
+            c.warn(warning)
+    warn_if_no_train_is_made_up(bool(train), trains, restricted_trains, profile)
 
     notes.print(f"Starting the broker, the daemon and yard {layout.id}, at {speedup:g} times real time.")
     token = os.environ["HUMPCTL_CONSOLE__TOKEN"] = secrets.token_urlsafe(12)  # the daemon inherits it
     notes.print(f"The console is at http://{http}/#token={token}", style="bold", soft_wrap=True)
-    notes.print("The first start compiles the kernels, which takes about half a minute.", style="dim")
+    broker_port = free_port()
+    notes.print(f"The broker is at mqtt://{LOOPBACK}:{broker_port}")
+    notes.print("If this is the first start, compiling the kernels takes about half a minute.", style="dim")
     show = (lambda _: None) if as_json else _Ticker().show
     try:
-        summary = asyncio.run(run_demo(yard, layout.id, http, flags, show, state_dir))
+        summary = asyncio.run(run_demo(yard, layout.id, http, flags, show, state_dir, broker_port))
     except asyncio.CancelledError:
         raise typer.Exit(143) from None  # as for any process ended by SIGTERM
     print_summary(summary, as_json)
@@ -105,12 +109,13 @@ class _Ticker:
 
     def show(self, message: "Message") -> None:
         from humpctl.messages.outputs import Advice, Alarm, HumpingSpeed, Plan
+        from humpctl.wording import counted
 
         if isinstance(message, Plan) and message.train_id not in self._planned_s:
             self._planned_s[message.train_id] = message.unix_s
-            wagons = sum(cut.wagons for cut in message.cuts)
+            wagons = counted(sum(cut.wagons for cut in message.cuts), "wagon")
             self._line(
-                f"\nTrain {message.train_id}: {wagons} wagons in {len(message.cuts)} cuts. "
+                f"\nTrain {message.train_id}: {wagons} in {counted(len(message.cuts), 'cut')}. "
                 f"The plan expects {message.risk:.3f} wagons on a wrong track.\n",
                 "bold",
             )

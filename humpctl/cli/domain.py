@@ -29,7 +29,7 @@ def domain(
     wind_mps: c.WindOption = 0,
     wind_from_deg: Annotated[float, c.number("The azimuth that the wind comes from.", 0, 360)] = 0,
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="Settings, for the limits.")] = None,
-    yard: Annotated[str | None, typer.Option(metavar="FILE", help="A yard file, or `reference` or `small`.")] = None,
+    yard: c.SiteYardOption = None,
     as_json: c.JsonOption = False,
     report: o.Report = None,
 ) -> None:

@@ -59,6 +59,8 @@ def replay(
             else:
                 rows = [[one[key] for key in _LISTED] for one in summaries]
                 c.print_table("Trains in the journal", list(_LISTED.values()), rows)
+                if not rows:
+                    c.note("A train is listed once the record of one of its cuts is complete.")
             return
         with Progress(console=c.console(stderr=True), transient=True) as bar:
             task = bar.add_task("Replaying")

@@ -41,6 +41,8 @@ def roll(
         return
     cells = [(row["element"], f"{row['speed_mps']:.3f}", f"{row['time_s']:.2f}") for row in rows]
     c.print_table(f"At each element's end, by the {scheme} scheme", ("element", "speed, m/s", "time, s"), cells)
+    if stopped := next((row["element"] for row in rows if row["speed_mps"] == 0), None):
+        c.console().print(f"The runner stops in element {stopped}.")
 
 
 def read_elements(path: Path) -> list["Element"]:

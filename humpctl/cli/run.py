@@ -6,10 +6,12 @@ from typing import Annotated
 
 import typer
 
+from humpctl.cli import common as c
+
 
 def run(
     config: Annotated[Path | None, typer.Option(metavar="FILE", envvar="HUMPCTL_CONFIG", help="Settings.")] = None,
-    yard: Annotated[str | None, typer.Option(metavar="FILE", help="A yard file, or `reference` or `small`.")] = None,
+    yard: c.SiteYardOption = None,
     broker: Annotated[str | None, typer.Option(metavar="URL", help="Default mqtt://127.0.0.1:1883.")] = None,
     http: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Default 127.0.0.1:8040.")] = None,
     state_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="Where the daemon keeps its state.")] = None,

@@ -20,7 +20,7 @@ def simulate(
     speed_mps: c.HumpingOption = None,
     weather: c.WeatherOption = "mild",
     site: c.SiteOption = "standard",
-    yard: c.YardOption = "reference",
+    yard: c.SiteYardOption = None,
     as_json: c.JsonOption = False,
     fault: c.FaultOption = None,
     config: c.ConfigOption = None,
@@ -37,15 +37,15 @@ def simulate(
     import itertools
     from dataclasses import replace
 
-    from humpctl.yard.loading import load_yard
     from humpsim import hil, traffic
     from humpsim.faults import Fault
     from humpsim.restricted import with_restricted
     from humpsim.scenario import site_named
 
-    address, layout = c.broker_address(broker, config), load_yard(yard)
+    address, layout = c.broker_address(broker, config), c.site_yard(yard, config)
     read = c.read_listed(train, layout, sorting_plan, config) if train else None
     listed = (read.train_id, read.cuts) if read else None
+    warn_if_no_train_is_made_up(bool(read), trains, restricted_trains, profile)
     made = traffic.jobs(
         layout,
         trains,
@@ -64,9 +64,16 @@ def simulate(
         Fault.parse(text, layout)
     first = next(jobs)
     hil.warm_up(layout, first)
-    print_summary(
-        asyncio.run(hil.simulate(address, layout, itertools.chain([first], jobs), speedup, behaviour)), as_json
-    )
+    summary = asyncio.run(hil.simulate(address, layout, itertools.chain([first], jobs), speedup, behaviour, c.note))
+    print_summary(summary, as_json)
+    if summary.entry_advices < summary.entries:
+        hint = " Above real time, the daemon needs --clock events." if speedup > 1 and not fault else ""
+        c.warn(f"no advice came at {summary.entries - summary.entry_advices} of {summary.entries} entries.{hint}")
+
+
+def warn_if_no_train_is_made_up(listed: bool, trains: int, restricted_trains: float, profile: object) -> None:
+    if listed and trains == 1 and (restricted_trains or profile):
+        c.warn("--restricted-trains and --traffic shape made-up trains, and the only train is listed; add --trains 2")
 
 
 def print_summary(summary: "WireSummary", as_json: bool) -> None:

@@ -72,6 +72,8 @@ def trimming(
         page = sweep_page(inputs, found)
         result |= {"outside_published_range": published.outside(inputs), **found.model_dump()}
     else:
+        if policy != "humpctl" or trains or weather != "mild" or seed != 1:
+            c.warn("the published regression takes no --policy, --trains, --weather or --seed; add --simulate")
         page = published_page(inputs)
     if report:
         page.write(report)

@@ -29,7 +29,8 @@ class CalibrationFile:
         if not isinstance(content, dict) or content.get("format") != CALIBRATION_FORMAT:
             raise self._error(f"format: this humpctl reads format {CALIBRATION_FORMAT}")
         if content.get("yard") != self._yard_id:
-            raise InputError(f"{self.path}: it is for yard {content.get('yard')!r}, not {self._yard_id!r}")
+            yards = f"it is for yard {content.get('yard')!r}, not {self._yard_id!r}"
+            raise InputError(f"{self.path}: {yards}; give that yard with --yard, or use another state folder")
         try:
             return Learned.model_validate(content.get("learned"))
         except ValidationError as error:

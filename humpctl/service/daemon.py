@@ -34,7 +34,7 @@ from humpctl.service.telegrams import Telegrams
 from humpctl.service.throttle import Throttle
 from humpctl.service.warmup import warm_up
 from humpctl.service.worker import TableWorker
-from humpctl.settings import Settings, parse_host_port
+from humpctl.settings import STRAY_CAUSE, Settings, parse_host_port, stray_variables
 from humpctl.yard.layout import Yard
 from humpctl.yard.loading import load_yard, yard_text
 
@@ -270,6 +270,8 @@ def run_daemon(settings: Settings) -> None:
         log.info("starting", yard=yard.id, http=f"{host}:{port}", clock=settings.clock, pid=os.getpid())
         if settings.state_dir is None:
             log.warning("no_journal", cause="no state_dir is set")
+        for name in stray_variables():
+            log.warning("stray_variable", name=name, cause=STRAY_CAUSE)
         asyncio.run(_until_signalled(daemon, listener))
     log.info("stopped")
 

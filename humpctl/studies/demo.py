@@ -23,11 +23,12 @@ async def run_demo(
     simulator_flags: Sequence[object],
     show: Callable[[Message], None],
     state_dir: Path | None = None,
+    broker_port: int | None = None,
 ) -> WireSummary:
     task = asyncio.current_task()
     assert task is not None
     asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)  # so that the children are stopped
-    address, topics = BrokerAddress(LOOPBACK, free_port()), Topics(yard_id)
+    address, topics = BrokerAddress(LOOPBACK, broker_port or free_port()), Topics(yard_id)
     async with embedded_broker(address.port), new_client(address) as client:
         await subscribe(client, topics.filters(OUTPUTS))
         watching = asyncio.create_task(_watch(client, topics, show))

@@ -69,7 +69,8 @@ def draw_shifts(trial: Trial, shifts: Shifts, figure: FigureBase) -> None:
             axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4, frameon=False, fontsize=9)
         else:
             axes.invert_yaxis()
-            axes.set_xlim(left=0)
+    if not polygon:
+        panels[0].set_xlim(left=0)  # this fixes the shared axis, so it comes after all the bars
 
 
 def _outline(axes: Axes, variant: Variant, colour: str) -> None:

@@ -11,11 +11,12 @@ from typing import IO
 
 import psutil
 
-from humpctl.errors import RunError
+from humpctl.errors import InputError, RunError
 from humpctl.studies.processes import humpctl_command, running
 from humpsim.hil import WireSummary
 
 _POLL_S = 0.1
+_BAD_INPUT = 2
 
 
 @dataclass(frozen=True)
@@ -56,4 +57,6 @@ def _check(name: str, process: subprocess.Popen[bytes], log: IO[bytes], expected
     if process.poll() not in expected:
         log.seek(0)
         last_words = log.read().decode(errors="replace").strip().rpartition("\n")[2]
+        if process.returncode == _BAD_INPUT:
+            raise InputError(last_words.removeprefix("humpctl: "))
         raise RunError(f"the {name} ended with status {process.returncode}: {last_words}")

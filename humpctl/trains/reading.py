@@ -14,11 +14,14 @@ from humpctl.trains.telegram_text import is_telegram
 from humpctl.yard.layout import Yard
 
 
-def read_train(path: Path, yard: Yard, sorting_plan: Path | None = None, codes: Codes | None = None) -> ReadTrain:
+def read_train(
+    path: Path | str, yard: Yard, sorting_plan: Path | str | None = None, codes: Codes | None = None
+) -> ReadTrain:
     """A sorting list names its own tracks, so only a telegram uses the plan and the codes."""
+    path = Path(path)
     raw = read_bytes(path)
     if is_workbook(raw) or is_json(text := decode_text(raw, str(path))) or not is_telegram(text):
         return parse_sorting_list(raw, path, yard)
     if sorting_plan is None:
         raise InputError(f"{path}: a telegram names stations, not tracks; give a sorting plan with --sorting-plan")
-    return read_telegram(text, read_sorting_plan(sorting_plan, yard), codes or Codes(), str(path))
+    return read_telegram(text, read_sorting_plan(Path(sorting_plan), yard), codes or Codes(), str(path))

@@ -17,6 +17,7 @@ from humpctl.trains.json_list import is_json, read_json_list
 from humpctl.trains.tables import is_workbook, table_rows
 from humpctl.trains.totals import part_rows, total_warnings
 from humpctl.trains.wagon_numbers import restored_number
+from humpctl.wording import some_of
 from humpctl.yard.catalogue import CATALOGUE
 from humpctl.yard.layout import Yard
 from humpctl.yard.wagons import MOST_WAGONS_IN_CUT, Wagon
@@ -107,7 +108,11 @@ def _gross_t(row: Row, kind: str | None, warnings: list[str]) -> float:
             warnings.append(f"{row.place}: gross_t {gross_t:g} is used, but load and tare make {load_t + tare_t:g}")
         return gross_t
     if load_t is None:
-        raise InputError("no mass: give gross_t, or load_t with tare_t")
+        unread = [name for name in row.cells if name and name not in _KNOWN]
+        hint = (
+            f" (columns not read: {some_of(unread)})" if unread and not {"gross_t", "load_t"} & row.cells.keys() else ""
+        )
+        raise InputError(f"no mass: give gross_t, or load_t with tare_t{hint}")
     for name, mass_t in (("load_t", load_t), ("tare_t", tare_t)):
         if mass_t is not None and mass_t < 0:
             raise InputError(f"{name}: {mass_t:g} is negative")

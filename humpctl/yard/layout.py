@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from humpctl.errors import InputError
+from humpctl.wording import some_of
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ class Yard:
 
     def route(self, track: str) -> Route:
         if track not in self.routes:
-            raise InputError(f"yard {self.id} has no track {track!r}")
+            raise InputError(f"yard {self.id} has no track {track!r}; it has {some_of(self.routes)}")
         return self.routes[track]
 
     def position(self, name: str) -> Position:

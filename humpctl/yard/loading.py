@@ -18,6 +18,10 @@ _SAME_HEIGHT_M = 0.01
 
 def load_yard(source: Path | str = "reference") -> Yard:
     """The yard in a file, or a built-in one by its name."""
+    if isinstance(source, str) and source.isidentifier() and not _path(source).exists():
+        raise InputError(
+            f"{source}: cannot read it: no such file, and the built-in yards are {' and '.join(BUILT_IN_YARDS)}"
+        )
     return _built(read_versioned_toml(_path(source), YARD_FORMAT), _path(source))
 
 

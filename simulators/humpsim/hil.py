@@ -8,7 +8,7 @@ import asyncio
 import contextlib
 import gc
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import aiomqtt
 import numpy as np
@@ -61,14 +61,18 @@ class _Wire:
         if not await _happens(self._ready, _READY_S):
             raise RunError(f"no daemon for this yard reported ready within {_READY_S:g} s; start `humpctl run`")
 
-    async def hump(self, simulator: Simulator) -> None:
+    async def hump(self, simulator: Simulator, tell: Callable[[str], None]) -> None:
         self._simulator = simulator
         self._planned.clear()
         await self.send_all(simulator.announce())
         await _happens(self._planned, _PLAN_S)  # with no plan the hump goes ahead, on fallback advice
         await self.send_all(simulator.push(time.time()))
-        due_s = time.monotonic()
+        tell(f"Humping train {simulator.job.train_id}, at {self._speedup:g} times real time.")
+        due_s, told = time.monotonic(), False
         while not simulator.at_rest:
+            if simulator.finished_s is not None and not told:
+                tell("The train is humped. Waiting for its cuts to stop, which can take 20 simulated minutes.")
+                told = True
             before_s, waiting = simulator.unix_s, self._still_waiting()
             messages = simulator.advance(STEP_S if waiting else _LEAD_S * self._speedup)
             due_s += (simulator.unix_s - before_s) / (min(self._speedup, 1) if waiting else self._speedup)
@@ -125,17 +129,26 @@ async def _happens(event: asyncio.Event, within_s: float) -> bool:
     return event.is_set()
 
 
-async def simulate(address: BrokerAddress, yard: Yard, jobs: Iterable[Job], speedup: float, site: Site) -> WireSummary:
+async def simulate(
+    address: BrokerAddress,
+    yard: Yard,
+    jobs: Iterable[Job],
+    speedup: float,
+    site: Site,
+    tell: Callable[[str], None] = lambda _: None,
+) -> WireSummary:
+    """`tell` gets a line at each stage."""
     results: list[CutResult] = []
     try:
         async with new_client(address) as client, asyncio.TaskGroup() as tasks:
             wire = _Wire(client, tasks, yard, speedup)
             listening = tasks.create_task(wire.listen())
+            tell(f"Waiting for the daemon of yard {yard.id} at {address}.")
             await wire.wait_for_daemon()
             unix_s = 0.0
             for job in jobs:
                 simulator = Simulator(yard, job, max(unix_s, time.time()), site)
-                await wire.hump(simulator)
+                await wire.hump(simulator, tell)
                 results += simulator.results
                 unix_s = simulator.unix_s + (_BETWEEN_TRAINS_S if speedup > 1 else 0)
             listening.cancel()

@@ -5,6 +5,7 @@ from functools import partial
 
 import pytest
 
+from humpctl.cli.common import print_table
 from humpctl.messages.topics import Topics
 from humpctl.studies.processes import free_port, humpctl_command
 from humpctl.trains.sorting_list import SAMPLE_TRAIN
@@ -27,6 +28,7 @@ def test_roll(cli):
     assert (elements[34]["speed_mps"], elements[34]["time_s"]) == pytest.approx((2.398, 86.42), abs=0.1)
     assert elements[-1]["speed_mps"] == 0
     assert "by the exact scheme" in cli(*ROLL).stdout
+    assert "stops in element 37" in cli(*ROLL, *weather).stdout
 
 
 def test_domain(cli):
@@ -58,7 +60,8 @@ def test_train_prints_a_payload_that_the_daemon_takes(cli):
     [
         ((*DOMAIN, "--wagons", "gondola"), "is not TYPE:GROSS_T"),
         ((*DOMAIN, "--wagons", "barge:50"), "unknown wagon type"),
-        ((*DOMAIN, "--track", "33"), "has no track '33'"),
+        ((*DOMAIN, "--track", "33"), "has no track '33'; it has 1, 2, 3, 4, 5, 6, 7, 8 and 24 more"),
+        ((*DOMAIN, "--yard", "smal"), "the built-in yards are reference and small"),
         ((*DOMAIN, "--free-length-m", 900), "only 850 m long"),
         ((*DOMAIN, "--wind-mps", "nan"), "--wind-mps"),
         ((*DOMAIN, "--plot", "/no/such/folder/x.png"), "cannot write the plot"),
@@ -99,3 +102,25 @@ def test_the_demo_shows_live_advice_on_another_yard(tmp_path):
     command = humpctl_command("demo", "--yard", "small", "--speedup", 500)
     text = subprocess.check_output(command, cwd=tmp_path, timeout=240, text=True)
     assert all(word in text for word in ("descent", "park-", "retarder entries with advice"))
+
+
+def test_a_narrow_table_breaks_no_figure(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    print_table("", ["policy", *["misrouted wagons, %"] * 6], [["humpctl@advised", *["15.83\n10.49–24.56"] * 6]])
+    assert capsys.readouterr().out.count("10.49–24.56") == 6
+
+
+def test_the_demo_passes_on_bad_input_that_only_the_daemon_finds(tmp_path):
+    (tmp_path / "calibration.json").write_text('{"format": 1, "yard": "other"}')
+    command = humpctl_command("demo", "--state-dir", tmp_path, "--restricted-trains", 1)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=240)
+    assert done.returncode == 2
+    assert "is for yard 'other'" in done.stderr
+    assert "the only train is listed" in done.stderr
+
+
+def test_the_in_process_example_gets_entry_advice():
+    command = [sys.executable, DATA.parents[1] / "examples/in_process.py", SAMPLE_TRAIN]
+    lines = subprocess.check_output(command, text=True).splitlines()
+    assert lines[0] == "plan for 29 cuts"
+    assert lines[-1].startswith("cut 1 at r1, entry: ")

@@ -10,15 +10,17 @@ import aiomqtt
 import pytest
 import trustme
 
-from humpctl.errors import InputError
+from humpctl.errors import InputError, RunError
 from humpctl.messages.access import Access
-from humpctl.messages.broker import BrokerAddress, new_client
-from humpctl.messages.inputs import INPUTS, Command
-from humpctl.messages.outputs import OUTPUTS
+from humpctl.messages.broker import BrokerAddress, new_client, publish
+from humpctl.messages.inputs import INPUTS, Command, TrainList
+from humpctl.messages.outputs import OUTPUTS, Status
+from humpctl.messages.topics import Topics
+from humpctl.service.sending import send_train
 from humpctl.settings import load_settings
 from humpctl.studies.processes import LOOPBACK, accepts, find_mosquitto, free_port, running
 from tests.helpers import need, wait_until
-from tests.service.rig import PREFIX, daemon_on
+from tests.service.rig import PREFIX, TRAIN, daemon_on, now
 
 ACL = Path(__file__).parents[2] / "deploy/mosquitto/acl"
 USERS = ("humpctl", "sensors", "operator", "viewer")
@@ -133,3 +135,23 @@ def test_certificates_are_not_quietly_left_unused(tmp_path):
         BrokerAddress(LOOPBACK, 1883).with_access(Access(ca_file=tmp_path))
     with pytest.raises(InputError, match=r"access\.ca_file"):
         BrokerAddress(LOOPBACK, 8883, tls=True).with_access(Access(ca_file=tmp_path / "none.pem"))
+
+
+def test_a_list_that_the_acl_drops_is_not_called_sent(site, monkeypatch):
+    monkeypatch.setattr("humpctl.service.sending._BACK_WITHIN_S", 2.0)
+    yard_topics, train = Topics("lists"), TrainList.model_validate(now() | TRAIN)
+
+    async def send_as(user, state):
+        async with client(site, "humpctl") as daemon:
+            await publish(daemon, yard_topics, Status.model_validate(now() | {"state": state}))
+        access = Access(username=user, password=SECRET, ca_file=site.folder / "ca.pem")
+        return await send_train(
+            train, yard_topics, BrokerAddress(LOOPBACK, site.by_password, tls=True).with_access(access)
+        )
+
+    with pytest.raises(RunError, match="may publish hump/v1/lists/train"):
+        asyncio.run(send_as("viewer", "ready"))
+    assert "nothing came back" in asyncio.run(send_as("sensors", "ready"))
+    monkeypatch.undo()
+    assert asyncio.run(send_as("operator", "ready")) is None
+    assert "no daemon" in asyncio.run(send_as("operator", "offline"))

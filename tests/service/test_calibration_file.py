@@ -4,8 +4,12 @@ from functools import partial
 import pytest
 
 from humpctl.advisor.learning import Learned
+from humpctl.advisor.model import Model
 from humpctl.errors import InputError
+from humpctl.journal.keeper import Keeper
+from humpctl.journal.store import Retention, Store
 from humpctl.service.calibration_file import CalibrationFile
+from humpctl.yard.loading import yard_text
 from tests import helpers
 from tests.helpers import DATA, json_of
 
@@ -48,3 +52,12 @@ def test_the_command_shows_it_and_a_reset_keeps_the_old_file(stored, tmp_path, c
     assert "r2-1" in cli().stdout
     assert json_of(cli("--reset", "--json"))["positions"]["r1"]["bias_mps"] == 0
     assert len(list(tmp_path.glob("calibration-*.json"))) == 1
+
+
+def test_the_command_takes_the_journals_yard_and_says_when_nothing_is_stored(small_yard, tmp_path, capsys, monkeypatch):
+    store = Store(tmp_path, Retention())
+    Keeper(small_yard, yard_text("small"), Model(), Learned(), store).resume()
+    store.close()
+    done = helpers.cli(capsys, monkeypatch, "calibration", tmp_path, "--json")
+    assert json_of(done)["positions"].keys() == small_yard.positions.keys()
+    assert "has no calibration.json" in done.stderr

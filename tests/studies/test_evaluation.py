@@ -7,10 +7,11 @@ from humpctl.errors import InputError
 from humpctl.studies.evaluation.compare import Request, compare, parse_arms
 from humpctl.studies.evaluation.equal_risk import equal_risk
 from humpctl.studies.evaluation.figures import figures_of, risk_ratio
-from humpctl.studies.evaluation.report import findings_of, write_report
+from humpctl.studies.evaluation.report import findings_of, title_of, write_report
 from humpctl.studies.evaluation.runs import Arm, Tally, run_shift
 from humpctl.studies.evaluation.scenarios import Scenario
 from humpsim.results import Summary
+from humpsim.traffic import Profile
 from tests import helpers
 from tests.helpers import json_of
 
@@ -124,3 +125,13 @@ def test_the_gain_in_wagons_an_hour_is_told_with_its_doubt(comparison, shares, w
     rate, *ends = (share and share * comparison.policies["humpctl@advised"].wagons_per_hour for share in shares)
     told = comparison.model_copy(update={"static_wagons_per_hour_at_equal_risk": rate, "equal_risk_interval": ends})
     assert any(words in line for line in findings_of(told))
+
+
+def test_full_tracks_held_cuts_and_the_site_are_told():
+    crowding = Profile(train_wagons=30, cut_wagons={"5": 1.0}, tracks={"Ash": 0.5, "Birch": 0.5})
+    arms = parse_arms(["static"], 1.2, ["weak"])
+    found = compare(Request("small", Scenario("traffic", "mild", 1, traffic=crowding), arms, 2), lambda _: None, 1)
+    assert "site weak" in title_of(found)
+    assert any("found their track full" in line for line in findings_of(found))
+    held = found.model_copy(update={"policies": {"x": found.policies["static"].model_copy(update={"held_cuts": 1})}})
+    assert any("x left 1 cut unhumped" in line for line in findings_of(held))

@@ -36,8 +36,22 @@ def test_the_train_is_sent_to_a_broker(cli, yard):
 
     with broker_process("mosquitto" if find_mosquitto() else "amqtt", address.port):
         done, heard = asyncio.run(send_and_hear())
+    assert "no daemon for this yard" in done.stderr
     assert (heard.qos, heard.retain) == (1, False)
     assert topics.decode(str(heard.topic), heard.payload) == TrainList.model_validate(helpers.json_of(done))
     with_broker_gone = cli(*TELEGRAM, "--broker", address)
     assert (with_broker_gone.returncode, with_broker_gone.stdout) == (1, "")
     assert "was not sent" in with_broker_gone.stderr
+
+
+def test_the_yard_is_the_settings_unless_a_flag_names_one(cli, tmp_path):
+    (tmp_path / "site.toml").write_text('format = 1\nyard = "small"\n')
+    (tmp_path / "one.csv").write_text("wagon,type,track,gross_t\n1,tank,Ash,80\n")
+    command = ("train", tmp_path / "one.csv", "--config", tmp_path / "site.toml")
+    assert "1 wagon in 1 cut" in cli(*command).stdout
+    assert "has no track 'Ash'" in cli(*command, "--yard", "reference").stderr
+
+
+def test_a_mass_under_an_unknown_heading_is_pointed_out(cli, tmp_path):
+    (tmp_path / "one.csv").write_text("wagon,type,track,weight\n1,tank,3,80\n")
+    assert "columns not read: weight" in cli("train", tmp_path / "one.csv").stderr

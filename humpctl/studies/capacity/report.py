@@ -119,7 +119,9 @@ def _assumed(found: Capacity) -> Part:
 def _findings(found: Capacity) -> list[str]:
     main, (low_mps, high_mps) = found.curves[0], PUBLISHED_PEAK_MPS
     best = f"{main.best_wagons_per_day:.0f} wagons a day at {main.best_speed_mps:.2f} m/s"
-    if not main.peak_inside:
+    if len(main.points) == 1:
+        lines = [f"{_label(main)}: {best}. To look for a peak, give several speeds."]
+    elif not main.peak_inside:
         lines = [f"{_label(main)}: the best is {best}, at the end of the speeds tried. A peak would lie beyond them."]
     else:
         side = "above" if main.best_speed_mps > high_mps else "below" if main.best_speed_mps < low_mps else "within"

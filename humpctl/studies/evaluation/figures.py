@@ -49,6 +49,10 @@ class Figures(BaseModel):
     advice_changed: float | None
     """The share of entry advice that is more than 0.3 m/s from the last planned one."""
     calibration: dict[str, list[Bin]]
+    without_room: float = 0.0
+    """The share of cuts that were longer than what was left of their track."""
+    held_cuts: int = 0
+    """Never humped, since the train stood at a stop until it was given up. They count as unharmed."""
 
 
 class Ratio(BaseModel):
@@ -89,6 +93,8 @@ def figures_of(arm: Arm, tallies: Sequence[Tally], per_train: bool) -> Figures:
         unadvised_entries=int((column("entries") - column("entry_advices")).sum()) if announced else None,
         advice_changed=_tidy(sum(tally.changed for tally in tallies) / announced) if announced else None,
         calibration={e: _bins([pair for tally in tallies for pair in tally.forecasts.get(e, [])]) for e in events},
+        held_cuts=int(column("held_cuts").sum()),
+        without_room=_tidy(sum(one.room_m < 0 for tally in tallies for one in tally.landings) / cuts.sum()),
     )
 
 

@@ -9,10 +9,13 @@ from humpctl.studies.evaluation.compare import Comparison
 from humpctl.studies.evaluation.figures import Figures
 from humpctl.studies.page import COLOURS, GREY, svg, write_html
 from humpctl.studies.page import check_writable as check_writable
+from humpctl.wording import counted
 
 THESIS_RATIO = 3.6
 _OURS, _OTHERS = COLOURS[0], GREY
 _FEWEST_IN_BIN = 10
+_FEWEST_TRAINS = 20
+_MANY_WITHOUT_ROOM = 0.02
 _LEAST_PROBABILITY = 2e-5
 _UPKEEP_COLUMNS = [
     ("trimming_min_per_wagon", "trimming, min a wagon", 1.0, 2),
@@ -34,10 +37,13 @@ def _columns(comparison: Comparison) -> list[tuple[str, str, float, int]]:
 
 
 def title_of(comparison: Comparison) -> str:
-    cuts = next(iter(comparison.policies.values())).cuts
-    trains = "trains of the yard's own traffic" if comparison.own_traffic else "standard trains"
-    what = "trios" if comparison.scenario == "trio" else f"{trains} ({cuts} cuts)"
-    return f"{comparison.trains} {what} on yard {comparison.yard}, {comparison.weather} weather, seed {comparison.seed}"
+    first, *others = comparison.policies.values()
+    trains = counted(comparison.trains, "standard train")
+    if comparison.own_traffic:
+        trains = f"{counted(comparison.trains, 'train')} of the yard's own traffic"
+    what = counted(comparison.trains, "trio") if comparison.scenario == "trio" else f"{trains} ({first.cuts} cuts)"
+    site = f", site {first.site}" if first.site != "standard" and all(one.site == first.site for one in others) else ""
+    return f"{what} on yard {comparison.yard}{site}, {comparison.weather} weather, seed {comparison.seed}"
 
 
 def table_of(comparison: Comparison, separator: str) -> tuple[list[str], list[list[str]]]:
@@ -52,9 +58,10 @@ def upkeep_table_of(comparison: Comparison, separator: str) -> tuple[list[str], 
 def _table(
     comparison: Comparison, separator: str, columns: list[tuple[str, str, float, int]]
 ) -> tuple[list[str], list[list[str]]]:
-    rows = []
+    rows, several_sites = [], len({figures.site for figures in comparison.policies.values()}) > 1
     for name, figures in comparison.policies.items():
-        row = [f"{name}{separator}{f'{figures.speed_mps:g} m/s' if figures.speed_mps else 'advised speed'}"]
+        site = f"/{figures.site}" if several_sites and figures.site != "standard" and "/" not in name else ""
+        row = [f"{name}{site}{separator}{f'{figures.speed_mps:g} m/s' if figures.speed_mps else 'advised speed'}"]
         for key, _, scale, decimals in columns:
             value, low, high = (f"{scale * x:.{decimals}f}" for x in (getattr(figures, key), *figures.intervals[key]))
             row.append(f"{value}{separator}{low}–{high}")
@@ -76,16 +83,34 @@ def findings_of(comparison: Comparison) -> list[str]:
     if comparison.scenario == "trio" and "humpctl" in policies:
         lines.append(
             "humpctl sets all three cuts, where static and thesis set the middle one. "
-            "For like with like, see the policies static:free and humpctl:pinned."
+            "For like with like, compare --policy static:free with humpctl, or humpctl:pinned with static."
         )
     for name, window_m in comparison.table_window_at_equal_overspeed_m.items():
         change = _change(policies[name].window_m / window_m, "longer", "shorter")
         lines.append(f"At {name}'s overspeed share, table leaves {window_m:.0f} m windows; {name}'s are {change}.")
     if rate := comparison.static_wagons_per_hour_at_equal_risk:
         lines.append(_equal_risk_finding(comparison, rate))
+    return lines + _caveats(comparison)
+
+
+def _caveats(comparison: Comparison) -> list[str]:
+    lines, policies = [], comparison.policies
     for name, figures in policies.items():
         if figures.unadvised_entries:
-            lines.append(f"{name} gave no advice at {figures.unadvised_entries} entries.")
+            lines.append(f"Entries at which {name} gave no advice: {figures.unadvised_entries}.")
+        if figures.held_cuts:
+            held = counted(figures.held_cuts, "cut")
+            lines.append(
+                f"{name} left {held} unhumped, at stops that the crew could not clear. They count as unharmed."
+            )
+    crowded = {name: one.without_room for name, one in policies.items() if one.speed_mps}
+    if crowded := {name: share for name, share in crowded.items() if share > _MANY_WITHOUT_ROOM}:
+        lines.append(
+            f"Under {', '.join(crowded)}, up to {max(crowded.values()):.0%} of cuts found their track full. "
+            "At a fixed speed the train never stops for that, so cuts pile up. With --policy humpctl@advised it does."
+        )
+    if comparison.trains < _FEWEST_TRAINS:
+        lines.append(f"With fewer than {_FEWEST_TRAINS} trains the intervals are too narrow to trust.")
     return lines
 
 

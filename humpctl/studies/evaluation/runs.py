@@ -112,9 +112,9 @@ def run_shift(
 
 
 def _tally(job: Job, results: list[CutResult]) -> Tally:
-    first, last = results[0], results[-1]
+    first, last = results[0], next((one for one in reversed(results) if one.free_s is not None), results[0])
     speed_mps = job.humping_speed_mps
-    if len(results) > 1 and first.free_s is not None and last.free_s is not None:
+    if last is not first and first.free_s is not None and last.free_s is not None:
         speed_mps = (last.free_m - first.free_m) / (last.free_s - first.free_s)
     length_m = sum(cut.length_m for cut in job.cuts)
     tally = Tally(Summary.of(results), sum(result.window_m for result in results), length_m / speed_mps)
