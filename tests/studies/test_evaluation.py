@@ -114,16 +114,21 @@ def test_few_misroutes_leave_the_equal_risk_open():
 
 
 @pytest.mark.parametrize(
-    ("shares", "words"),
+    ("rate", "ends", "words"),
     [
-        ((0.8, 0.5, 1.25), "humpctl 25% more. With 95 % confidence it is between 20% fewer and 100% more."),
-        ((0.8, None, 0.91), "it is at least 10% more;"),
-        ((1.25, None, None), "humpctl 20% fewer. The misroutes are too few"),
+        (480, (400, 625), "humps between 20% fewer and 25% more."),
+        (200, (None, 450), "humps 25% more. With 95 % confidence, at equal risk it humps at least 11% more."),
+        (900, (None, None), "misroutes fewer than humpctl, which humps 20% fewer. The misroutes are too few"),
     ],
 )
-def test_the_gain_in_wagons_an_hour_is_told_with_its_doubt(comparison, shares, words):
-    rate, *ends = (share and share * comparison.policies["humpctl@advised"].wagons_per_hour for share in shares)
-    told = comparison.model_copy(update={"static_wagons_per_hour_at_equal_risk": rate, "equal_risk_interval": ends})
+def test_the_gain_in_wagons_an_hour_is_told_with_its_doubt(comparison, rate, ends, words):
+    runs = {"slow": ("static", 400), "fast": ("static", 625), "ours": ("humpctl@advised", 500)}
+    policies = {
+        name: comparison.policies[like].model_copy(update={"wagons_per_hour": own})
+        for name, (like, own) in runs.items()
+    }
+    changes = {"static_wagons_per_hour_at_equal_risk": rate, "equal_risk_interval": ends}
+    told = comparison.model_copy(update=changes | {"policies": policies, "table_window_at_equal_overspeed_m": {}})
     assert any(words in line for line in findings_of(told))
 
 

@@ -1,5 +1,6 @@
 """A comparison in words, as a table, and as one HTML file with its plots inside."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -60,8 +61,9 @@ def _table(
 ) -> tuple[list[str], list[list[str]]]:
     rows, several_sites = [], len({figures.site for figures in comparison.policies.values()}) > 1
     for name, figures in comparison.policies.items():
-        site = f"/{figures.site}" if several_sites and figures.site != "standard" and "/" not in name else ""
-        row = [f"{name}{site}{separator}{f'{figures.speed_mps:g} m/s' if figures.speed_mps else 'advised speed'}"]
+        policy = re.split("[@/]", name)[0]
+        site = f"/{figures.site}" if several_sites and figures.site != "standard" else ""
+        row = [f"{policy}{site}{separator}{f'{figures.speed_mps:g} m/s' if figures.speed_mps else 'advised speed'}"]
         for key, _, scale, decimals in columns:
             value, low, high = (f"{scale * x:.{decimals}f}" for x in (getattr(figures, key), *figures.intervals[key]))
             row.append(f"{value}{separator}{low}–{high}")
@@ -120,21 +122,26 @@ def _change(ratio: float, more: str, less: str) -> str:
 
 def _equal_risk_finding(comparison: Comparison, static_wagons_per_hour: float) -> str:
     ours = next(one for one in comparison.policies.values() if one.policy == "humpctl" and one.speed_mps is None)
+    tried = [one.wagons_per_hour for one in comparison.policies.values() if one.policy == "static"]
+    inside = min(max(static_wagons_per_hour, min(tried)), max(tried))  # the fit is not trusted beyond its runs
     likeliest, most, least = (
         rate and _change(ours.wagons_per_hour / rate, "more", "fewer")
-        for rate in (static_wagons_per_hour, *comparison.equal_risk_interval)
+        for rate in (inside, *comparison.equal_risk_interval)
     )
-    if least and most:
-        doubt = f"With 95 % confidence it is between {least} and {most}."
-    elif least or most:
-        bound = f"at least {least}" if least else f"at best {most}"
-        doubt = f"With 95 % confidence it is {bound}; the other end lies beyond the speeds tried."
+    if inside != static_wagons_per_hour:
+        end, side = ("slowest", "more") if inside > static_wagons_per_hour else ("fastest", "fewer")
+        found = (
+            f"Even at its {end}, {inside:.0f} wagons an hour, static misroutes {side} than humpctl, "
+            f"which humps {likeliest}."
+        )
     else:
-        doubt = "The misroutes are too few to trust that: run more trains."
-    return (
-        f"At the same misrouted share, static humps about {static_wagons_per_hour:.0f} wagons an hour, "
-        f"and humpctl {likeliest}. {doubt}"
-    )
+        found = f"At the same misrouted share, static humps {inside:.0f} wagons an hour, and humpctl {likeliest}."
+    if least and most:
+        return f"{found} With 95 % confidence, at equal risk it humps between {least} and {most}."
+    if least or most:
+        bound = f"at least {least}" if least else f"at best {most}"
+        return f"{found} With 95 % confidence, at equal risk it humps {bound}."
+    return f"{found} The misroutes are too few to trust that: run more trains."
 
 
 def write_report(comparison: Comparison, path: Path) -> None:
