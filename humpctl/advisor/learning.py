@@ -23,6 +23,7 @@ from humpctl.yard.layout import Position, Route, Yard
 
 _POWER_SIGMA = 0.05  # assumed: how a position's power differs from cut to cut
 _UNEVEN_MPS = 0.06  # gained over 10 m of braking: no retarder works quite evenly
+_PLAINLY_UNEVEN_MPS = 3 * _UNEVEN_MPS  # retarders that brake early or late teach about 4 times, and even ones 1
 _TELLING_SHARE = 0.85
 _TABLE_STEP = 0.3
 _NOISE_RATE = 0.01
@@ -146,6 +147,11 @@ class Learning:
     @property
     def unevenness_mps(self) -> float:
         return _UNEVEN_MPS * math.exp(self.learned.log_unevenness)
+
+    @property
+    def brakes_unevenly(self) -> bool:
+        """The time that a cut spends in a retarder then says little of its exit speed."""
+        return self.unevenness_mps > _PLAINLY_UNEVEN_MPS
 
     @property
     def resistance_factor(self) -> float:

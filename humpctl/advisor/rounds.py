@@ -76,7 +76,7 @@ class Rounds:
         listed, situation = cut.listed, self._situation
         track = situation.tracks[listed.route.track]
         if track.holds(listed):
-            track.receive(cut)
+            track.receive(cut, situation.learning.brakes_unevenly)
         if cut.done:
             lessons.at_last_edge(situation.learning, cut)
             situation.calibration_due |= listed in listed.train.cuts[-1:]

@@ -81,8 +81,8 @@ class Track:
     def mean_free_length_m(self) -> float:
         return float(self.free_length_m().sum()) / len(self._standing_m)
 
-    def receive(self, cut: RollingCut) -> None:
-        """Takes or renews the forecast of a cut that has had its park advice."""
+    def receive(self, cut: RollingCut, uneven: bool = False) -> None:
+        """Takes or renews the forecast of a cut that has had its park advice. `uneven` is of the site's braking."""
         self._settle(cut.estimate.origin_s - _REPORT_DELAY_S)
         listed, series = cut.listed, cut.estimate.series.roll(cut.listed.mode)
         to_free_m = listed.cut.nose_m - listed.cut.length_m - self._route.park.to_m
@@ -106,7 +106,9 @@ class Track:
         if cut.park_exit_measured:
             self._as_advised.pop(listed, None)
         # A short time in the retarder may mean only that it braked late, so news of a longer run needs radar.
-        if cut.park_exit_measured or run.reach_m.mean() < old.reach_m.mean():
+        # Where braking is uneven, a long time may likewise mean only that it braked early.
+        shorter = run.reach_m.mean() < old.reach_m.mean() and (cut.troubled or not uneven)
+        if cut.park_exit_measured or shorter:
             self._runs[self._runs.index(old)] = run
 
     def holds(self, cut: ListedCut) -> bool:

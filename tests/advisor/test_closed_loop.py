@@ -174,6 +174,13 @@ def test_early_braking_does_not_make_cuts_swap_identities(yard):
     assert not run.raised("section_fault")
 
 
+def test_early_braking_is_not_taken_for_a_cut_that_stops_short(yard):
+    """Or the next long cut for that track would be stopped on the retarder, with room to spare."""
+    run = run_train(yard, next(jobs(yard, 1, seed=5001, first=46)), site=Site(habit="early"))
+    assert not run.raised("no_room")
+    assert not any(result.stalled for result in run.results)
+
+
 def test_a_stall_raises_an_alarm(yard):
     run = run_train(yard, job_of(yard, empty("1"), loaded("20", 20), free_m=800), [truth(resistance=14), truth()])
     assert run.results[0].stalled
