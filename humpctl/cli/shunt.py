@@ -86,7 +86,7 @@ def shunt(
         return
     _print(procedure)
     for warning in warnings:
-        c.console(stderr=True).print(f"warning: {warning}", style="yellow", soft_wrap=True)
+        c.warn(warning)
 
 
 def _fields(procedure: "Procedure") -> dict[str, object]:

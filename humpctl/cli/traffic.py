@@ -43,4 +43,4 @@ def traffic(
         return
     page_of(found).show(c.print_table, c.console())
     for warning in warnings:
-        c.console(stderr=True).print(f"warning: {warning}", style="yellow")
+        c.warn(warning)
