@@ -12,9 +12,8 @@ import numpy as np
 import pytest
 
 from humpctl.advisor.core import Advisor
-from humpctl.advisor.cuts import Basis
 from humpctl.advisor.model import Model
-from humpctl.advisor.planning import prior_trial
+from humpctl.advisor.state.basis import Basis, prior_trial
 from humpctl.cli.main import main
 from humpctl.files import DATA_DIR
 from humpctl.messages.outputs import Advice, Alarm

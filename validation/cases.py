@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from humpctl.advisor.cuts import Basis
 from humpctl.advisor.model import Model
-from humpctl.advisor.planning import prior_trial
+from humpctl.advisor.state.basis import Basis, prior_trial
 from humpctl.modes.trial import Trial
 from humpctl.physics.conditions import Conditions
 from humpctl.yard.layout import Yard

@@ -12,8 +12,8 @@ import numpy as np
 import psutil
 
 from humpctl.advisor.core import Event, Output
-from humpctl.advisor.learning import Learned
 from humpctl.advisor.model import Model
+from humpctl.advisor.state.site import Learned
 from humpctl.journal.keeper import Keeper
 from humpctl.journal.store import Retention, Store
 from humpctl.messages.outputs import Advice

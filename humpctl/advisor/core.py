@@ -2,45 +2,41 @@
 
 It does no I/O and reads no clock. Time is whatever the latest event says, and "tables are ready" is an event
 like any other, so the same events always give the same advice. An event that it refuses changes nothing.
+
+Its parts do not call each other. They share the state, and this module takes each event through them.
 """
 
 import contextlib
 from datetime import datetime
 
-from humpctl.advisor.advice import advise, has_left, to_announce
-from humpctl.advisor.alarms import Alarms
-from humpctl.advisor.cuts import RollingCut
+from humpctl.advisor.calibration.calibrator import Calibrator
+from humpctl.advisor.control.advice import advise, entry_due, has_left, pass_entry, to_announce
+from humpctl.advisor.control.humping_speed import advise_speed
 from humpctl.advisor.events import UNTIMED, Arrival, Condition, Outage
-from humpctl.advisor.following import Following
-from humpctl.advisor.guards import Guard
-from humpctl.advisor.handover import memory_of, recall
-from humpctl.advisor.hazards import Hazards
-from humpctl.advisor.inbox import Inbox
-from humpctl.advisor.learning import Learned
-from humpctl.advisor.memory import Memory
+from humpctl.advisor.inputs.message_filter import MessageFilter
+from humpctl.advisor.inputs.names import check_names
+from humpctl.advisor.inputs.reports import Reports
+from humpctl.advisor.memory import Memory, memory_of, recall
 from humpctl.advisor.model import Model
-from humpctl.advisor.orders import NEAR_CUTS, Orders
-from humpctl.advisor.outlook import foresee
 from humpctl.advisor.planning import TableOrder, TablesReady
-from humpctl.advisor.plans import plan_of
-from humpctl.advisor.pushing import Pushing
-from humpctl.advisor.reports import Reports, check_names
-from humpctl.advisor.retarders import Retarders
-from humpctl.advisor.rounds import Rounds
-from humpctl.advisor.situation import Situation
-from humpctl.advisor.trains import Trains
+from humpctl.advisor.planning.plan_message import plan_of
+from humpctl.advisor.planning.planner import Planner
+from humpctl.advisor.state.run import Run
+from humpctl.advisor.state.site import Learned
+from humpctl.advisor.state.tuning import NEAR_CUTS
+from humpctl.advisor.state.yard_state import YardState
+from humpctl.advisor.supervision.supervisor import Supervisor
+from humpctl.advisor.supervision.track_checks import track_statuses
+from humpctl.advisor.tracking.tracker import Tracker
 from humpctl.advisor.view import View
-from humpctl.advisor.watch import track_statuses, watch_ages, watch_tracks
 from humpctl.errors import InputError
 from humpctl.messages.base import Message, timestamp
-from humpctl.messages.inputs import Clock, Input, SectionState
-from humpctl.messages.outputs import Advice, Alarm, Calibration, HumpingSpeed
-from humpctl.yard.layout import Yard
+from humpctl.messages.inputs import Clock, Input, ResetCalibration, SectionState, TrackState
+from humpctl.messages.outputs import Advice, Alarm, Calibration, HumpingSpeed, Stage
+from humpctl.yard.layout import Route, Yard
 
 Event = Input | TablesReady | Outage | Condition
 Output = Message | TableOrder
-
-_AGES_EVERY_S = 10.0
 
 
 class Advisor:
@@ -49,30 +45,22 @@ class Advisor:
     ) -> None:
         """`memory` is an earlier advisor's, and `learned` replaces that part of it."""
         memory = memory or Memory()
-        situation = self._situation = Situation(yard, model or Model(), learned or memory.learned)
-        self._tracker = situation.tracker
-        self.view = View(situation)
-        alarms = self._alarms = Alarms(memory.alarms)
-        self._inbox = Inbox(alarms, memory.unix_s, memory.latest_s)
-        self._trains = Trains(situation, alarms, memory.usual_speed_mps)
-        self._orders = Orders(situation, alarms)
-        self._hazards = Hazards(situation, alarms)
-        self._retarders = Retarders(situation, alarms)
-        self._pushing = Pushing(situation, alarms, self._trains)
-        self._following = Following(situation, alarms, self._trains, self._hazards, self._pushing)
-        self._reports = Reports(
-            situation, alarms, self._trains, self._orders, self._hazards, self._retarders, self._pushing
-        )
+        state = self._state = YardState(yard, model or Model(), learned or memory.learned)
+        recall(state, memory)
+        self._filter = MessageFilter(state, memory.latest_s)
+        self._reports = Reports(state)
+        self._tracker = Tracker(state)
+        self._calibrator = Calibrator(state.site, state.model)
+        self._supervisor = Supervisor(state, memory.alarms, memory.alarm_ends_s)
+        self._planner = Planner(state)
+        self.view = View(state)
         self._humping_speed: HumpingSpeed | None = None
-        self._guards_told: dict[str, Guard] = {}
-        self._ages_seen_s = 0.0
         self._has_humped = memory.usual_speed_mps is not None
-        self._rounds = Rounds(situation, self._following, self._hazards, self._retarders)
-        recall(situation, memory)
-        alarms.ends_s.update(memory.alarm_ends_s)
         for message in memory.trains:
             with contextlib.suppress(InputError):  # the yard file may have changed
-                self._reports.take(message, self.ts)
+                check_names(state, message)
+                self._tracker.take_report(message)
+        self._supervisor.check_waiting_cuts()
 
     def handle(self, event: Event, arrival: Arrival = UNTIMED) -> list[Output]:
         """Raises `InputError` if the event names something that the yard does not have.
@@ -80,58 +68,57 @@ class Advisor:
         Each `TableOrder` returned must come back as the `TablesReady` that `build_tables` makes of it.
         """
         outputs: list[Output] = []
-        if isinstance(event, Condition):
-            # The clock is not moved on for it, since the yard may be out of hearing.
-            self._alarms.take_condition(timestamp(arrival.unix_s) if arrival.unix_s else self.ts, event)
-            return list(self._alarms.take_changes())
         match event:
             case Input():
-                outputs += self._on_input(event, arrival)
+                outputs += self._take_input(event, arrival)
             case TablesReady():
-                plan = self._orders.receive(event, self.ts)
-                outputs += [plan] if plan else []
+                outputs += filter(None, [self._planner.receive(event)])
+            case Condition():
+                # The clock is not moved on for it, since the yard may be out of hearing.
+                self._reports.take_fault(event)
+                return [*self._supervisor.alarms(timestamp(arrival.unix_s) if arrival.unix_s else self.ts)]
             case Outage(unix_s=None):
-                self._situation.outage_open = True
+                self._state.inputs.outage_open = True
                 return []
             case Outage():
-                self._inbox.set_time(event.unix_s or 0.0)
-                outputs += self._after_outage()
+                self._filter.set_time(event.unix_s or 0.0)
+                outputs += self._advise_entries(self._tracker.after_outage())
         # An entry's advice is urgent, and the rest can wait for the next event.
         if not any(isinstance(output, Advice) for output in outputs):
-            outputs += self._advise_entries(self._following.pass_time(self.ts)) or self._catch_up(event)
-        return outputs + list(self._alarms.take_changes())
+            outputs += self._advise_entries(self._tracker.reckon()) or self._review(isinstance(event, Clock))
+        return [*outputs, *self._supervisor.alarms(self.ts)]
 
     @property
     def ts(self) -> datetime:
         """The time now, as far as the events tell."""
-        return self._inbox.ts
+        return self._state.ts
 
     @property
     def learned(self) -> Learned:
         """What to store, and to give the next advisor of this yard."""
-        return self._situation.learning.learned
+        return self._state.site.learned
 
     @property
     def busy(self) -> bool:
         """A train is part way over the crest, or its cuts are on their way."""
-        trains = self._situation.trains
-        begun = any(train.started or train.schedule.reported or train.doubt for train in trains)
-        return begun or self._situation.pushed is not None or any(cut.started for cut in self._tracker.cuts)
+        state = self._state
+        begun = any(train.started or train.schedule.reported or train.doubt for train in state.trains)
+        return begun or state.pushed is not None or any(run.started for run in state.runs)
 
     @property
     def moving(self) -> bool:
         """Time matters to the tenth of a second."""
-        pushed = any(train.schedule.moving for train in self._situation.trains)
-        return pushed or any(cut.started for cut in self._tracker.cuts)
+        pushed = any(train.schedule.moving for train in self._state.trains)
+        return pushed or any(run.started for run in self._state.runs)
 
     @property
     def alarms(self) -> list[Alarm]:
         """Those that hold, shown or not."""
-        return self._alarms.standing
+        return self._supervisor.annunciator.standing
 
     @property
     def shown_alarms(self) -> list[Alarm]:
-        return list(self._alarms.active.values())
+        return list(self._supervisor.annunciator.active.values())
 
     @property
     def humping_speed(self) -> HumpingSpeed | None:
@@ -140,110 +127,110 @@ class Advisor:
     @property
     def power_fractions(self) -> dict[str, float]:
         """Of the positions that are reported or found to be weak."""
-        return self._situation.power_fractions
+        return self._state.powers.fractions
 
     def memory(self) -> Memory | None:
         """What a successor needs; None while more is going on than that can hold."""
-        if self.busy or self._situation.obstructions:
+        if self.busy or self._state.obstructions:
             return None
-        return memory_of(self._situation).model_copy(
+        return memory_of(self._state).model_copy(
             update={
-                "unix_s": self.ts.timestamp(),
-                "usual_speed_mps": self._trains.usual_speed_mps if self._has_humped else None,
-                "alarms": tuple(self._alarms.standing),
-                "alarm_ends_s": self._inbox.skews_end_s() | self._alarms.ends_s,
-                "latest_s": self._inbox.lately_s(),
+                "usual_speed_mps": self._state.usual_speed_mps if self._has_humped else None,
+                "alarms": tuple(self.alarms),
+                "alarm_ends_s": self._filter.skews_end_s() | self._supervisor.annunciator.ends_s,
+                "latest_s": self._filter.lately_s(),
             }
         )
 
     def calibration(self) -> Calibration:
-        return self._situation.learning.message(self.ts)
+        return self._state.site.message(self.ts)
 
     def standing_messages(self) -> list[Message]:
         """What still holds of all that was sent, for listeners that may have missed it."""
-        statuses = track_statuses(self._situation, Alarms(), {}, self.ts)
-        plans = [plan_of(train, self.ts, self._situation.model) for train in self._situation.trains if train.waiting]
-        return [
-            message
-            for message in (*plans, *statuses, self._humping_speed, self.calibration(), *self._alarms.active.values())
-            if message
-        ]
+        state = self._state
+        plans = [plan_of(train, self.ts, state.model) for train in state.trains if train.waiting]
+        statuses = track_statuses(state.tracks, {}, self.ts)
+        return list(filter(None, (*plans, *statuses, self._humping_speed, self.calibration(), *self.shown_alarms)))
 
-    def _on_input(self, event: Input, arrival: Arrival) -> list[Advice]:
-        check_names(self._situation, event)
-        admitted = self._inbox.admit(event, arrival, between_trains=self._has_humped and not self.busy)
+    def _take_input(self, event: Input, arrival: Arrival) -> list[Advice]:
+        state = self._state
+        check_names(state, event)
+        admitted = self._filter.admit(event, arrival, between_trains=self._has_humped and not self.busy)
         if admitted is None:
             return []
         event, advices = admitted.event, []
         heard = isinstance(event, SectionState) and not arrival.retained
-        if admitted.after_gap or (self._situation.outage_open and heard):
-            self._situation.outage_open = False
-            advices = self._after_outage()
-        self._situation.stream_doubt = self._inbox.doubt()
+        if admitted.after_gap or (state.inputs.outage_open and heard):
+            state.inputs.outage_open = False
+            advices = self._advise_entries(self._tracker.after_outage())
         if not isinstance(event, SectionState):
             if not isinstance(event, Clock):
-                self._rounds.tell_tracks()
-                self._reports.take(event, self.ts)
-                self._ages_seen_s = 0.0
+                self._take_report(event)
         elif admitted.old:
-            self._following.take_state(event, self.ts)
-        elif cut := self._following.take_edge(event, self.ts, admitted.after_loss):
+            self._tracker.take_old_state(event)
+        elif run := self._tracker.take_edge(event, admitted.late, admitted.after_loss):
             self._has_humped = True
-            self._rounds.note_edge(cut)
             # This edge may also show that a cut ahead has passed an entry unseen.
-            advices += self._advise_entries(self._tracker.cuts[: self._tracker.cuts.index(cut) + 1])
+            advices += self._advise_entries(state.runs[: state.runs.index(run) + 1])
         return advices
 
-    def _after_outage(self) -> list[Advice]:
-        cuts = self._following.after_outage(self.ts.timestamp() - 0.5)
-        if any(cut.unseen for cut in cuts):
-            what = "Cuts rolled while no messages came, and are placed by forecast. Check which cut is next."
-            self._alarms.raise_passing(self.ts, "lost_messages", "outage", what)
-        return self._advise_entries(cuts)
+    def _take_report(self, event: Input) -> None:
+        """For every input but an edge and the clock."""
+        self._send_to_tracks()
+        self._supervisor.take_report(event)
+        self._reports.take(event)
+        self._tracker.take_report(event)
+        if isinstance(event, TrackState) and (evidence := self._tracker.take_free_length(event)):
+            self._calibrator.at_rest(evidence)
+        elif isinstance(event, ResetCalibration):
+            self._calibrator.reset(event.position)
 
-    def _advise_entries(self, cuts: list[RollingCut]) -> list[Advice]:
-        advices = []
-        for cut in cuts:
-            route = cut.listed.route
-            while cut.advised < len(route.positions) and cut.passed(cut.estimate.course.entry_node(cut.advised)):
-                self._rounds.tell_tracks(route)
-                if not has_left(cut, self.ts):
-                    advices.append(advise(self._situation, self._alarms, cut, "entry", self.ts))
-                cut.advised += 1
-                if cut.advised == len(route.positions):
-                    self._rounds.note_park_entry(cut)
-        return advices
-
-    def _catch_up(self, event: Event) -> list[Output]:
-        situation, ts = self._situation, self.ts
-        self._rounds.tell_tracks()
-        outputs: list[Output] = list(self._rounds.look_at_cuts(ts))
-        self._inbox.pass_time()
-        self._alarms.pass_time(ts)
-        if abs(ts.timestamp() - self._ages_seen_s) > _AGES_EVERY_S:
-            self._ages_seen_s = ts.timestamp()
-            if watch_ages(situation, self._alarms, ts):
-                situation.change_conditions()
-        self._trains.expire(ts)
-        self._trains.ready_next_cut(ts.timestamp())
-        outputs += self._pushing.records
-        self._pushing.records.clear()
-        if situation.bases_moved or situation.tracks_moved:
-            most_waiting = None if situation.bases_moved else NEAR_CUTS
-            situation.bases_moved = situation.tracks_moved = False
-            outputs += self._orders.due(foresee(situation, most_waiting))
-            watch_tracks(situation, self._alarms, ts, most_waiting)
-            outputs += track_statuses(situation, self._alarms, self._guards_told, ts)
-        outputs += self._advise_entries(self._tracker.cuts)
-        for cut in to_announce(self._tracker.cuts, only_approaching=isinstance(event, Clock)):
-            self._trains.follow_speed(cut, ts.timestamp())
-            if not has_left(cut, ts):
-                outputs.append(advise(situation, self._alarms, cut, "planned", ts))
-        if situation.calibration_due:
-            situation.calibration_due = False
-            outputs.append(self.calibration())
-        speed, last = self._trains.humping_speed(ts), self._humping_speed
-        if speed and (last is None or vars(speed) != vars(last) | {"ts": ts}):
+    def _review(self, is_tick: bool) -> list[Output]:
+        """All that need not come between an entry and its advice."""
+        state, changes = self._state, self._state.changes
+        outputs: list[Output] = []
+        self._send_to_tracks()
+        review = self._tracker.review()
+        self._supervisor.judge_exits(review.exits)
+        for run in review.ended:
+            self._calibrator.at_last_edge(run)
+            outputs.append(self._tracker.retire(run))
+        self._supervisor.watch_gaps(review.moved)
+        self._filter.pass_time()
+        self._reports.pass_time(state.now_s)
+        outputs += self._tracker.pass_time()
+        if changes.to_any_cut or changes.to_near_cuts:
+            most_waiting = None if changes.to_any_cut else NEAR_CUTS
+            changes.to_any_cut = changes.to_near_cuts = False
+            outputs += self._planner.due(most_waiting)
+            outputs += self._supervisor.check_tracks(most_waiting)
+        outputs += self._advise_entries(state.runs)
+        for run in to_announce(state.runs, only_approaching=is_tick):
+            self._tracker.follow_speed(run)
+            outputs += self._advise(run, "planned")
+        outputs += self._calibrator.due(self.ts)
+        speed, last = advise_speed(state, self.ts), self._humping_speed
+        if speed and (last is None or vars(speed) != vars(last) | {"ts": self.ts}):
             outputs.append(speed)
         self._humping_speed = speed
         return outputs
+
+    def _advise_entries(self, runs: list[Run]) -> list[Advice]:
+        advices = []
+        for run in runs:
+            while entry_due(run):
+                self._send_to_tracks(run.route)
+                advices += self._advise(run, "entry")
+                if pass_entry(run):
+                    self._tracker.note_aimed(run)
+        return advices
+
+    def _advise(self, run: Run, stage: Stage) -> list[Advice]:
+        if has_left(run, self._state.now_s):
+            return []
+        self._tracker.before_advice(run)
+        return [advise(self._state, run, stage)]
+
+    def _send_to_tracks(self, route: Route | None = None) -> None:
+        for run in self._tracker.send_to_tracks(route):
+            self._calibrator.at_park_entry(run)

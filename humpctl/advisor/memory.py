@@ -2,25 +2,18 @@
 
 from pydantic import BaseModel, ConfigDict
 
-from humpctl.advisor.circuits import Fault
-from humpctl.advisor.guards import Guard
-from humpctl.advisor.learning import Learned
+from humpctl.advisor.events import Condition
+from humpctl.advisor.state.site import Learned
+from humpctl.advisor.state.track import TrackMemory
+from humpctl.advisor.state.track_circuit import Fault
+from humpctl.advisor.state.yard_state import YardState
+from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import TrainList, Weather
 from humpctl.messages.outputs import Alarm
 
 
 class _Record(BaseModel):
     model_config = ConfigDict(frozen=True)
-
-
-class TrackMemory(_Record):
-    free_lengths_m: tuple[float, ...]
-    """Evenly spaced quantiles, or one figure where it is known."""
-    reported_s: float | None = None
-    settles_s: float = 0.0
-    closed: bool = False
-    guard: Guard = Guard()
-    windows_m: tuple[float, ...] = ()
 
 
 class CircuitMemory(_Record):
@@ -43,3 +36,40 @@ class Memory(_Record):
     alarm_ends_s: dict[str, float] = {}
     latest_s: dict[str, float] = {}
     """By subject: the timestamp of the last message."""
+
+
+def memory_of(state: YardState) -> Memory:
+    """Only whole while no cut is on its way."""
+    return Memory(
+        unix_s=state.now_s,
+        learned=state.site.learned.model_copy(deep=True),
+        weather=state.weather,
+        reported_powers=state.powers.reported,
+        switched_out=tuple(state.powers.switched_out),
+        found_powers=state.powers.found,
+        tracks={name: track.memory() for name, track in state.tracks.items()},
+        circuits={
+            name: CircuitMemory(occupied=circuit.occupied and circuit.known, fault=circuit.fault)
+            for name, circuit in state.circuits.items()
+            if circuit.occupied or circuit.fault
+        },
+        trains=tuple(train.as_listed for train in state.trains if train.as_listed and train.waiting),
+    )
+
+
+def recall(state: YardState, memory: Memory) -> None:
+    """What the yard no longer has is left out. The trains are left to the caller."""
+    state.ts = timestamp(memory.unix_s)
+    state.weather, state.usual_speed_mps = memory.weather, memory.usual_speed_mps or state.usual_speed_mps
+    state.powers.reported, state.powers.switched_out = dict(memory.reported_powers), list(memory.switched_out)
+    state.powers.found = {name: share for name, share in memory.found_powers.items() if name in state.yard.positions}
+    for name in memory.tracks.keys() & state.tracks.keys():
+        state.tracks[name].recall(memory.tracks[name])
+    for name, kept in memory.circuits.items():
+        if circuit := state.circuits.get(name):
+            circuit.occupied = kept.occupied
+            state.circuits.set_fault(circuit, kept.fault)
+    for alarm in memory.alarms:
+        if alarm.id == alarm.kind:  # only the daemon's own faults have no subject
+            fault = Condition(kind=alarm.kind, message=alarm.message, severity=alarm.severity)
+            state.inputs.daemon_faults[alarm.kind] = fault

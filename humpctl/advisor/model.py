@@ -1,16 +1,19 @@
 """The settings that shape advice."""
 
 import zlib
+from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from humpctl.advisor.guards import Aim
 from humpctl.modes.limits import Limits
 from humpctl.physics.replicas import Randomness
 from humpctl.shunting.push_down import Choices
 
 _TOUCH_MPS = 0.05
+
+Aim = Literal["usual", "careful", "short"]
+"""How a cut is to meet what is ahead: `short` is to stop before it, and at worst to touch it gently."""
 
 
 class Model(BaseModel):

@@ -7,11 +7,13 @@ not depend on who was watching.
 import numpy as np
 from pydantic import BaseModel
 
-from humpctl.advisor.cuts import ListedCut, RollingCut, Train
-from humpctl.advisor.separation import ENTER
-from humpctl.advisor.situation import Situation
+from humpctl.advisor.state.cut import CutState, Train
+from humpctl.advisor.state.phase import Phase
+from humpctl.advisor.state.run import Run
+from humpctl.advisor.state.yard_state import YardState
 from humpctl.messages.outputs import Advice
 from humpctl.modes.domain import Domain
+from humpctl.modes.separation import ENTER
 
 _COASTING_S = 15.0  # a cut is drawn on from its last edge for no longer than this
 _NEIGHBOURS = 2
@@ -87,49 +89,49 @@ class Why(BaseModel):
 
 
 class View:
-    def __init__(self, situation: Situation) -> None:
-        self._situation = situation
+    def __init__(self, state: YardState) -> None:
+        self._state = state
 
     def occupied(self) -> list[str]:
-        return [name for name, circuit in self._situation.tracker.circuits.items() if circuit.occupied]
+        return [name for name, circuit in self._state.circuits.items() if circuit.occupied]
 
     def powers(self) -> dict[str, float]:
-        return {name: share for name, share in self._situation.power_fractions.items() if share < 1}
+        return {name: share for name, share in self._state.powers.fractions.items() if share < 1}
 
     def moving(self, now_s: float) -> list[Moving]:
         found = []
-        for cut in self._situation.tracker.cuts:
-            if cut.estimate.seen:
-                listed, (place_m, seen_s) = cut.listed, cut.estimate.seen[-1]
-                course = cut.estimate.course
-                next_m = course.ground.place_m[course.edges[min(cut.next_edge, len(course.edges) - 1)].node]
+        for run in self._state.runs:
+            if run.estimate.seen:
+                cut, (place_m, seen_s) = run.cut, run.estimate.seen[-1]
+                course = run.estimate.course
+                next_m = course.ground.place_m[course.edges[min(run.next_edge, len(course.edges) - 1)].node]
                 place_m = min(
-                    place_m + _speed_mps(cut) * min(max(now_s - seen_s, 0), _COASTING_S), max(next_m, place_m)
+                    place_m + _speed_mps(run) * min(max(now_s - seen_s, 0), _COASTING_S), max(next_m, place_m)
                 )
-                trouble = listed.misrouted or cut.stalled or listed in self._situation.closing
-                sizes = {"front_m": round(place_m + listed.cut.nose_m, 1), "length_m": round(listed.cut.length_m, 1)}
-                found.append(Moving(cut=listed.number, track=listed.route.track, trouble=trouble, **sizes))
+                trouble = cut.misrouted or cut.phase is Phase.STALLED or cut in self._state.hazards.closing
+                sizes = {"front_m": round(place_m + cut.consist.nose_m, 1), "length_m": round(cut.consist.length_m, 1)}
+                found.append(Moving(cut=cut.number, track=cut.route.track, trouble=trouble, **sizes))
         return found
 
     def turns(self, now_s: float) -> dict[str, list[Turn]]:
         """By position: the next two cuts. A cut counts once the position before has it."""
         found: dict[str, list[Turn]] = {}
-        for cut in self._situation.tracker.cuts:
-            listed = cut.listed
-            for index, position in enumerate(listed.route.positions[: cut.advised + 1] if not listed.push else ()):
-                if cut.passed(cut.estimate.course.exit_node(index)) or len(found.get(position.id, ())) > 1:
+        for run in self._state.runs:
+            cut = run.cut
+            for index, position in enumerate(cut.route.positions[: run.advised + 1] if not cut.plan.push else ()):
+                if run.passed(run.estimate.course.exit_node(index)) or len(found.get(position.id, ())) > 1:
                     continue
-                entry_s = None if index < cut.advised else self._entry_s(cut, position.sections[0], now_s)
+                entry_s = None if index < run.advised else self._entry_s(run, position.sections[0], now_s)
                 found.setdefault(position.id, []).append(
                     Turn(
-                        train_id=listed.train.id,
-                        cut=listed.number,
-                        wagons=len(listed.cut.wagons),
-                        track=listed.route.track,
+                        train_id=cut.train.id,
+                        cut=cut.number,
+                        wagons=len(cut.consist.wagons),
+                        track=cut.route.track,
                         entry_in_s=entry_s and round(max(entry_s - now_s, 0.0), 1),
-                        inside=index < cut.advised,
-                        speed_mps=round(_speed_mps(cut), 2) if cut.estimate.seen else None,
-                        advice=listed.told.get(position.id),
+                        inside=index < run.advised,
+                        speed_mps=round(_speed_mps(run), 2) if run.estimate.seen else None,
+                        advice=cut.braking.told.get(position.id),
                     )
                 )
         return found
@@ -137,31 +139,31 @@ class View:
     def tracks(self) -> dict[str, TrackView]:
         return {
             name: TrackView(
-                free_m=round(float(track.free_length_m().mean())) if self._situation.fill_known(name) else None,
-                closed=track.closed or track.guard.closing_group,
+                free_m=round(float(track.free_length_m().mean())) if track.known else None,
+                closed=track.barred,
                 skate_m=track.guard.skate_m,
                 cover=track.guard.cover,
             )
-            for name, track in self._situation.tracks.items()
+            for name, track in self._state.tracks.items()
         }
 
     def train(self) -> TrainView | None:
         if (train := self._shown_train()) is None:
             return None
-        rolling = {cut.listed for cut in self._situation.tracker.cuts if cut.started}
+        rolling = {run.cut for run in self._state.runs if run.started}
         rows = [
             CutRow(
-                cut=listed.number,
-                track=listed.route.track,
-                wagons=len(listed.cut.wagons),
-                gross_t=round(listed.cut.gross_t),
-                restriction=listed.cut.restriction,
-                push_down=listed.push is not None,
-                misroute=listed.planned.risks.misroute if listed.planned else 0.0,
-                misrouted=listed.misrouted,
-                state="rolling" if listed in rolling else "gone" if listed.number <= train.started else "waiting",
+                cut=cut.number,
+                track=cut.route.track,
+                wagons=len(cut.consist.wagons),
+                gross_t=round(cut.consist.gross_t),
+                restriction=cut.consist.restriction,
+                push_down=cut.plan.push is not None,
+                misroute=cut.plan.planned.risks.misroute if cut.plan.planned else 0.0,
+                misrouted=cut.misrouted,
+                state="rolling" if cut in rolling else "gone" if cut.number <= train.started else "waiting",
             )
-            for listed in train.cuts
+            for cut in train.cuts
         ]
         return TrainView(train_id=train.id, doubted=train.doubt is not None, cuts=rows)
 
@@ -169,45 +171,49 @@ class View:
         train = self._shown_train()
         if train is None or not 1 <= number <= len(train.cuts):
             return None
-        listed, rolling = train.cuts[number - 1], self._situation.rolling(train.cuts[number - 1])
-        positions, domain = [position.id for position in listed.route.positions], listed.domain
+        cut, rolling = train.cuts[number - 1], self._state.run_of(train.cuts[number - 1])
+        positions, domain = [position.id for position in cut.route.positions], cut.plan.domain
         outline: list[tuple[float, ...]] = []
         limit = None
         if domain and len(positions) > 1:
             outline = _outline_mps(domain)
-            piece = rolling.live if rolling and rolling.live else domain.slice_near(listed.mode[: len(positions) - 2])
+            piece = (
+                rolling.control.live
+                if rolling and rolling.control.live
+                else domain.slice_near(cut.braking.mode[: len(positions) - 2])
+            )
             limit = piece.fastest.limit
-        planned_mps = listed.planned.mode if listed.planned else listed.mode
+        planned_mps = cut.plan.planned.mode if cut.plan.planned else cut.braking.mode
         near = train.cuts[max(number - 1 - _NEIGHBOURS, 0) : number + _NEIGHBOURS]
         return Why(
             cut=number,
-            track=listed.route.track,
+            track=cut.route.track,
             positions=positions,
             outline_mps=outline,
             mode_mps=[
-                listed.told[name].exit_speed_mps if name in listed.told else mps
+                cut.braking.told[name].exit_speed_mps if name in cut.braking.told else mps
                 for name, mps in zip(positions, planned_mps, strict=False)
             ],
             limit=limit,
-            advices=[listed.told[name] for name in positions if name in listed.told],
+            advices=[cut.braking.told[name] for name in positions if name in cut.braking.told],
             curves=[Curve(cut=other.number, seen=other.seen, expected=_expected(other, now_s)) for other in near],
         )
 
     def _shown_train(self) -> Train | None:
-        situation = self._situation
-        rolling = next((cut.listed.train for cut in reversed(situation.tracker.cuts) if cut.started), None)
-        return rolling or situation.at_crest()
+        state = self._state
+        rolling = next((run.cut.train for run in reversed(state.runs) if run.started), None)
+        return rolling or state.at_crest()
 
     @staticmethod
-    def _entry_s(cut: RollingCut, section: str, now_s: float) -> float | None:
-        listed = cut.listed
-        from_m = listed.route.sections[listed.route.section_index[section]].from_m
-        if not cut.started and not (listed.train.schedule.anchored and listed.train.schedule.moving):
+    def _entry_s(run: Run, section: str, now_s: float) -> float | None:
+        cut = run.cut
+        from_m = cut.route.sections[cut.route.section_index[section]].from_m
+        if not run.started and not (cut.train.schedule.anchored and cut.train.schedule.moving):
             return None
-        if expected := [at_s for place_m, at_s in _expected(listed, now_s) if place_m == from_m]:
+        if expected := [at_s for place_m, at_s in _expected(cut, now_s) if place_m == from_m]:
             return expected[0]
         return (
-            cut.estimate.seen[-1][1] + (from_m - cut.estimate.place_m) / _speed_mps(cut) if cut.estimate.seen else None
+            run.estimate.seen[-1][1] + (from_m - run.estimate.place_m) / _speed_mps(run) if run.estimate.seen else None
         )
 
 
@@ -222,22 +228,22 @@ def _outline_mps(domain: Domain) -> list[tuple[float, ...]]:
     return list(zip([*firsts_mps, *firsts_mps[::-1]], seconds_mps, strict=True))
 
 
-def _speed_mps(cut: RollingCut) -> float:
+def _speed_mps(run: Run) -> float:
     """At its last edge."""
-    speeds_mps = cut.estimate.series.speed_mps[cut.estimate.series.start]
+    speeds_mps = run.estimate.series.speed_mps[run.estimate.series.start]
     return max(float(speeds_mps.sum()) / len(speeds_mps), 0.01)
 
 
-def _expected(listed: ListedCut, now_s: float) -> list[Point]:
+def _expected(cut: CutState, now_s: float) -> list[Point]:
     """By its tables, from where it was last seen."""
-    if listed.modes is None or listed.push:
+    if cut.plan.modes is None or cut.plan.push:
         return []
-    places_m = [section.from_m for section in listed.route.sections]
-    times_s = listed.modes.options.readings.time_s[listed.row, ENTER].tolist()
+    places_m = [section.from_m for section in cut.route.sections]
+    times_s = cut.plan.modes.options.readings.time_s[cut.braking.row, ENTER].tolist()
     points = list(zip(places_m, times_s, strict=True))
-    entered = [(at_m, at_s) for at_m, at_s in listed.seen if any(abs(at_m - place_m) < 0.01 for place_m in places_m)]
+    entered = [(at_m, at_s) for at_m, at_s in cut.seen if any(abs(at_m - place_m) < 0.01 for place_m in places_m)]
     if not entered:
-        origin_s = listed.train.table_origin_s(listed, now_s)
+        origin_s = cut.train.table_origin_s(cut, now_s)
         return [(place_m, origin_s + at_s) for place_m, at_s in points]
     ahead = [point for point in points if point[0] > entered[-1][0] - 0.01]
     return [(place_m, entered[-1][1] + at_s - ahead[0][1]) for place_m, at_s in ahead]

@@ -22,8 +22,8 @@ def calibration(
     """Show what the daemon has learned of its site."""
     import time
 
-    from humpctl.advisor.learning import Learning
     from humpctl.advisor.model import Model
+    from humpctl.advisor.state.site import Site
     from humpctl.errors import InputError
     from humpctl.messages.base import timestamp
     from humpctl.service.calibration_file import CalibrationFile
@@ -43,7 +43,7 @@ def calibration(
         except OSError as error:
             raise InputError(f"{file.path}: cannot move it: {error.strerror}") from None
         c.note(f"The old calibration is now {kept}")
-    learned = Learning(layout, Model(), file.load()).message(timestamp(time.time()))
+    learned = Site(layout, Model(), file.load()).message(timestamp(time.time()))
     if as_json:
         c.print_json(learned.model_dump(mode="json"))
         return

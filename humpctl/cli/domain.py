@@ -34,8 +34,7 @@ def domain(
     report: o.Report = None,
 ) -> None:
     """Show a cut's domain of admissible braking modes, and how it moves with humping speed and weather."""
-    from humpctl.advisor.cuts import Basis
-    from humpctl.advisor.planning import prior_trial
+    from humpctl.advisor.state.basis import Basis, prior_trial
     from humpctl.errors import InputError
     from humpctl.modes.domain import build_domain
     from humpctl.physics.conditions import Conditions

@@ -11,10 +11,10 @@ from pathlib import Path
 
 from humpctl.advisor.core import Advisor, Event, Output
 from humpctl.advisor.events import UNTIMED, Arrival
-from humpctl.advisor.learning import Learned
 from humpctl.advisor.memory import Memory
 from humpctl.advisor.model import Model
 from humpctl.advisor.planning import TableOrder, TablesReady
+from humpctl.advisor.state.site import Learned
 from humpctl.errors import InputError
 from humpctl.journal.entries import entry_of, output_entry
 from humpctl.journal.reading import reading

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from humpctl.advisor.learning import Learned
+from humpctl.advisor.state.site import Learned
 from humpctl.errors import InputError, field_problems, list_problems
 from humpctl.files import read_text
 

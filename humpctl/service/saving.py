@@ -6,7 +6,7 @@ from pathlib import Path
 
 import structlog
 
-from humpctl.advisor.learning import Learned
+from humpctl.advisor.state.site import Learned
 from humpctl.journal.store import Retention, Store
 from humpctl.service.calibration_file import CalibrationFile
 from humpctl.service.health import Health

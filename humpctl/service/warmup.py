@@ -3,9 +3,9 @@
 import numpy as np
 
 from humpctl.advisor.core import Advisor
-from humpctl.advisor.estimate import assimilate
 from humpctl.advisor.model import Model
 from humpctl.advisor.planning import TableOrder, build_tables
+from humpctl.advisor.tracking.kalman_filter import assimilate
 from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import Humping, Input, SectionState, TrackState, TrainList
 from humpctl.physics.readings import arrival_time_s, catch_up_mps, passing, speed_at_time_mps
@@ -32,6 +32,6 @@ def warm_up(yard: Yard, model: Model) -> None:
     rows = np.ones((2, 1), np.float32)
     arrival_time_s(np.arange(2.0), rows, rows, rows[0], 0, np.zeros(1))
     passing(np.arange(2.0), rows, rows, np.zeros(1), np.zeros(1), 0.0)
-    assimilate(rows[0], 1.0, 1.0, rows[0], rows[1], rows)
+    assimilate(rows[0], 1.0, 1.0, 1.0, rows[0], rows[1], rows)
     speed_at_time_mps(rows, rows, 0, 1, 0.0)
     catch_up_mps(rows, rows, 0, rows, rows)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
-from humpctl.advisor.orders import TABLE_SPEEDS_MPS
+from humpctl.advisor.planning.tuning import TABLE_SPEEDS_MPS
 from humpctl.errors import InputError
 from humpctl.studies.evaluation.runs import POLICIES, Arm, Tally
 from humpctl.studies.evaluation.scenarios import Scenario

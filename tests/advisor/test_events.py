@@ -4,12 +4,12 @@ import pytest
 
 from humpctl.advisor.core import Advisor
 from humpctl.advisor.planning import TableOrder, build_tables
-from humpctl.advisor.schedule import Schedule
-from humpctl.advisor.separation import meetings
+from humpctl.advisor.state.crest_schedule import Schedule
 from humpctl.errors import InputError
 from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import Humping, RetarderPower, SectionState, TrackState, TrainList, Weather
 from humpctl.messages.outputs import Advice, Alarm, Calibration, HumpingSpeed, Plan
+from humpctl.modes.separation import meetings
 from humpctl.studies.closed_loop import START_UNIX_S, deliver
 from humpsim.simulator import Simulator
 from tests.helpers import FIXED_SPEED, empty, job_of, loaded, run_train

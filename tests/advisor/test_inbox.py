@@ -2,9 +2,11 @@
 
 import pytest
 
-from humpctl.advisor.alarms import MOST_OF_A_KIND, Alarms
 from humpctl.advisor.core import Advisor
 from humpctl.advisor.events import Arrival
+from humpctl.advisor.state.alarm_condition import AlarmCondition
+from humpctl.advisor.supervision.annunciator import Annunciator
+from humpctl.advisor.supervision.tuning import MOST_OF_A_KIND
 from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import Acknowledge, Clock, Humping, Resume, SectionState, TrackState, TrainList
 from humpctl.messages.outputs import Advice, Alarm, HumpingSpeed
@@ -109,22 +111,22 @@ def test_an_alarm_is_acknowledged_once_and_stays_until_its_cause_goes(pushing):
 
 
 def test_an_alarm_that_keeps_coming_back_stays_on_until_it_is_calm():
-    box = Alarms()
+    box = Annunciator()
     for second in range(20):
-        box.raise_for(at(second), "k", "x", "warning", "m")
-        box.clear(at(second + 0.5), "k", "x")
-        box.pass_time(at(second + 0.6))
+        box.update(at(second), [AlarmCondition("k", "x", "warning", "m")])
+        box.update(at(second + 0.5), [])
     assert [alarm.active for alarm in box.take_changes()] == [True, False, True]
-    box.pass_time(at(55))
+    box.update(at(55), [])
     assert [alarm.active for alarm in box.take_changes()] == [False]
 
 
 def test_many_of_a_kind_wait_behind_one_summary_and_none_is_lost():
-    box, names = Alarms(), [str(number) for number in range(30)]
-    for name in names:
-        box.raise_for(at(0), "k", name, "warning", "m")
+    box, names = Annunciator(), [str(number) for number in range(30)]
+    conditions = [AlarmCondition("k", name, "warning", "m") for name in names]
+    box.update(at(0), conditions)
     assert len(box.active) == MOST_OF_A_KIND + 1
-    for name in names:
-        box.clear(at(1), "k", name)
+    while conditions:
+        del conditions[0]
+        box.update(at(1), conditions)
     assert {alarm.id for alarm in box.take_changes() if alarm.active} == {f"k:{name}" for name in [*names, "more"]}
     assert not box.active

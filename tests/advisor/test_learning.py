@@ -3,9 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from humpctl.advisor.calibration.site_update import SiteUpdate
 from humpctl.advisor.core import Advisor
-from humpctl.advisor.learning import Learned, Learning, Spread
 from humpctl.advisor.model import Model
+from humpctl.advisor.state.site import Learned, Spread
+from humpctl.advisor.state.site import Site as LearnedSite
 from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import ResetCalibration
 from humpctl.messages.outputs import Calibration, CutRecord
@@ -64,13 +66,14 @@ def test_learning_can_be_switched_off(yard):
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_no_evidence_takes_a_figure_out_of_its_bounds(yard, sign):
-    learning, position = Learning(yard, Model()), yard.positions["r1"]
+    learning, position = LearnedSite(yard, Model()), yard.positions["r1"]
+    update = SiteUpdate(learning, Model())
     before, after = Spread(1, 1), Spread(1 + 50 * sign, 0.01)
     for _ in range(300):
-        learning.take_error(position, before, after)
-        learning.take_power(position, before, after)
-        learning.take_resistance("resistance", before, after)
-        learning.take_edge(1e9, braked=False)
+        update.take_error(position, before, after)
+        update.take_power(position, before, after)
+        update.take_resistance("resistance", before, after)
+        learning.adapt_noise(1e9, braked=False)
     assert learning.bias_mps(position) == (0.6 if sign > 0 else -0.35)
     assert learning.power_factor(position) == pytest.approx(1 if sign > 0 else 0.4)
     assert learning.resistance_factor == pytest.approx(1.6 if sign > 0 else 0.6)

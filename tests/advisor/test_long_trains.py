@@ -1,7 +1,7 @@
 """A train with more cuts than a track's change is followed for."""
 
 from humpctl.advisor.core import Advisor
-from humpctl.advisor.orders import NEAR_CUTS
+from humpctl.advisor.state.tuning import NEAR_CUTS
 from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import TrackState
 from humpctl.messages.outputs import Plan

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from humpctl.advisor.core import Advisor
-from humpctl.advisor.joint import Chooser, descend, tie, trade
-from humpctl.advisor.pace import releases, speed_now_mps
-from humpctl.advisor.separation import Costs, Meeting
 from humpctl.errors import InputError
 from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import TrainList, Weighbridge
 from humpctl.messages.outputs import HumpingSpeed, Plan
+from humpctl.modes.coordinate_descent import Chooser, descend, tie, trade
+from humpctl.modes.separation import Costs, Meeting
+from humpctl.modes.speed_profile import releases, speed_now_mps
 from humpctl.studies.closed_loop import deliver
 from humpsim.scenario import Site
 from tests.helpers import empty, job_of, loaded, run_train, truth

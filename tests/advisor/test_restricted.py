@@ -4,7 +4,7 @@ import pytest
 
 from humpctl.advisor.core import Advisor
 from humpctl.advisor.memory import Memory
-from humpctl.advisor.schedule import Schedule
+from humpctl.advisor.state.crest_schedule import Schedule
 from humpctl.errors import InputError
 from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import Fence, Humping, PushDown, TrackState, TrainList

@@ -2,9 +2,11 @@ import asyncio
 import re
 from pathlib import Path
 from types import SimpleNamespace
+from typing import get_args
 
 import humpctl
 from humpctl.advisor.core import Advisor
+from humpctl.advisor.state.alarm_condition import AlarmKind
 from humpctl.console.feed import Feed
 from humpctl.service.health import KINDS
 from tests.helpers import FIXED_SPEED, empty, job_of, loaded, one_position_yard, run_train
@@ -54,8 +56,7 @@ def test_being_watched_changes_no_advice_on_any_layout(yard, small_yard):
 
 def test_every_alarm_kind_has_its_ukrainian_words():
     package = Path(humpctl.__file__).parent
-    source = "".join(path.read_text() for path in (package / "advisor").glob("*.py"))
-    raised = set(re.findall(r'raise_(?:for|for_cut|passing)\(\s*[\w.]+,\s*"(\w+)"', source))
+    raised = set(get_args(AlarmKind))
     worded = set(
         re.findall(r'^  (\w+): "', (package / "console/static/words.js").read_text(encoding="utf-8"), re.MULTILINE)
     )

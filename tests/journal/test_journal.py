@@ -8,8 +8,8 @@ from functools import partial
 import pytest
 
 from humpctl.advisor.events import Arrival, Outage
-from humpctl.advisor.learning import Learned
 from humpctl.advisor.model import Model
+from humpctl.advisor.state.site import Learned
 from humpctl.errors import InputError
 from humpctl.journal.keeper import Keeper
 from humpctl.journal.reading import reading

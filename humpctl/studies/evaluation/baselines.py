@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from humpctl.advisor.separation import Costs, meetings
 from humpctl.messages.inputs import TrackState
+from humpctl.modes.separation import Costs, meetings
 from humpctl.physics.arrays import Floats
 from humpctl.studies.evaluation.fixed_plan import FixedCut
 from humpctl.studies.evaluation.lookup import Lookup

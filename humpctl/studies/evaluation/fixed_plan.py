@@ -6,7 +6,8 @@ import numpy as np
 
 from humpctl.advisor.core import Advisor
 from humpctl.advisor.model import Model
-from humpctl.advisor.planning import CutPlan, TableOrder, prior_trial
+from humpctl.advisor.planning.tables import CutPlan, TableOrder
+from humpctl.advisor.state.basis import prior_trial
 from humpctl.modes.bounds import PositionBounds
 from humpctl.modes.options import CutModes
 from humpctl.modes.trial import Trial

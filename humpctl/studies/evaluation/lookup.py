@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from humpctl.advisor.joint import Chooser, tie
-from humpctl.advisor.separation import Costs, meetings
+from humpctl.modes.coordinate_descent import Chooser, tie
 from humpctl.modes.options import Options
+from humpctl.modes.separation import Costs, meetings
 from humpctl.modes.trial import Trial
 from humpctl.physics.arrays import Floats
 from humpctl.studies.evaluation.fixed_plan import FixedCut

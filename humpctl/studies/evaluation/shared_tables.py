@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from humpctl.advisor.planning import CutOrder, TableOrder, TablesReady, build_tables, cut_modes
+from humpctl.advisor.planning.tables import CutOrder, TableOrder, TablesReady, build_tables, cut_modes
 from humpctl.modes.options import CutModes, Options
 
 _KEPT = 150

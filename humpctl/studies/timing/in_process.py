@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from humpctl.advisor.core import Advisor, Event, Output
-from humpctl.advisor.cuts import Basis
 from humpctl.advisor.model import Model
-from humpctl.advisor.planning import TableOrder, TablesReady, build_tables, prior_trial
+from humpctl.advisor.planning import TableOrder, TablesReady, build_tables
+from humpctl.advisor.state.basis import Basis, prior_trial
 from humpctl.messages.outputs import Advice
 from humpctl.modes.domain import slice_after
 from humpctl.modes.options import CutModes

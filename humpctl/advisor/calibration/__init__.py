@@ -1,0 +1,1 @@
+"""What does a cut's run teach about the site?"""

@@ -1,0 +1,69 @@
+"""A recursive Bayesian update of the site's figures after each cut.
+
+A cut's replicas are drawn from what has been learned so far. The shift in their mean over its run is the evidence, and
+the fall in their variance is its weight, so a cut that shows nothing changes nothing. Each figure is bounded, and old
+evidence fades.
+"""
+
+from typing import Literal
+
+from humpctl.advisor.calibration import tuning
+from humpctl.advisor.model import Model
+from humpctl.advisor.state.site import Figure, Learned, PositionFigures, Site, Spread
+from humpctl.advisor.state.tuning import BIAS_MPS, LOG_SIGMA, POWER, RESISTANCE, Prior
+from humpctl.yard.layout import Position
+
+
+class SiteUpdate:
+    def __init__(self, site: Site, model: Model) -> None:
+        self._site = site
+        self._model = model
+
+    def take_resistance(self, name: Literal["resistance", "bends"], before: Spread, after: Spread) -> None:
+        if self._model.learn:
+            figure, (evidence, weight) = getattr(self._site.learned, name), before.evidence(after)
+            unit = before.mean / (1 + RESISTANCE.bounded(figure.value))
+            _update(figure, RESISTANCE, RESISTANCE.common_sigma, evidence * unit, weight * unit**2)
+
+    def take_error(self, position: Position, before: Spread, after: Spread) -> None:
+        """Both are of the exit error, in the yard file's σ."""
+        if not self._model.learn or self._model.shadow or position.exit_sigma_mps == 0 or before.variance < 1e-9:
+            return
+        evidence, weight = before.evidence(after)
+        self._update_position(
+            position, "bias_mps", BIAS_MPS, evidence / position.exit_sigma_mps, weight / position.exit_sigma_mps**2
+        )
+        square = min(((after.mean - before.mean) ** 2 + after.variance) / before.variance, 9.0)
+        self._update_position(position, "log_sigma", LOG_SIGMA, square - 1, 2 * (weight * before.variance) ** 2)
+        self._site.learned.positions[position.id].cuts += 1
+
+    def take_power(self, position: Position, before: Spread, after: Spread) -> None:
+        # Most cuts do not need full power. All that moves their replicas is chance, which would add up.
+        told = after.variance < tuning.TELLING_SHARE * before.variance
+        if self._model.learn and told and not self._model.shadow:
+            self._update_position(position, "power", POWER, *before.evidence(after))
+
+    def reset(self, position: str | None) -> None:
+        if position is None:
+            self._site.learned = Learned()
+            return
+        # Its own part cancels the common one, which the other positions keep.
+        common = self._site.learned.common.get(self._site.places[position], PositionFigures())
+        names = ("bias_mps", "log_sigma", "power")
+        self._site.learned.positions[position] = PositionFigures.model_validate(
+            {name: {"value": -getattr(common, name).value} for name in names}
+        )
+
+    def _update_position(self, position: Position, name: str, prior: Prior, evidence: float, weight: float) -> None:
+        for table, key, sigma in (
+            (self._site.learned.common, self._site.places[position.id], prior.common_sigma),
+            (self._site.learned.positions, position.id, prior.own_sigma),
+        ):
+            if key not in table:
+                table[key] = PositionFigures()
+            _update(getattr(table[key], name), prior, sigma, evidence, weight)
+
+
+def _update(figure: Figure, prior: Prior, sigma: float, evidence: float, weight: float) -> None:
+    figure.weight += max(weight, 0.0) - figure.weight / prior.memory_cuts
+    figure.value = prior.bounded(figure.value + evidence / (sigma**-2 + figure.weight))

@@ -1,0 +1,1 @@
+"""The exit speed at this entry, and the humping speed now."""

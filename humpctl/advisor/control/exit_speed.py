@@ -1,0 +1,122 @@
+"""One cut's exit speed at one position, from all that is known now.
+
+Before the park position the choice is kept within limits found on the cut's live replicas as it approached, so
+tables that are a little out of date can cost risk but not safety. At the park position the live replicas give the
+aim directly.
+"""
+
+from dataclasses import dataclass
+
+from humpctl.advisor.control import tuning
+from humpctl.advisor.control.option_choice import Pick, add_neighbours
+from humpctl.advisor.state.neighbours import Neighbour
+from humpctl.advisor.state.run import Run
+from humpctl.messages.outputs import Braking, Risks
+from humpctl.modes.bounds import UNBRAKED, PositionBounds, Reach
+from humpctl.modes.domain import Slice
+from humpctl.modes.options import PREFERRED_SHARE, CutModes
+from humpctl.modes.separation import Costs
+from humpctl.modes.trial import Outcome, Trial
+from humpctl.physics.kernel import FULL_POWER_MPS, RELEASED_MPS
+from humpctl.physics.series import Mode
+
+_AIMED = {
+    "usual": "aimed at the wagons ahead",
+    "careful": "aimed gently, for a careful wagon",
+    "short": "aimed to stop short of the skate or wagons ahead",
+}
+
+
+@dataclass(frozen=True)
+class Decision:
+    mode: Mode
+    exit_speed_mps: float
+    min_mps: float
+    max_mps: float
+    braking: Braking
+    reason: str
+    risks: Risks
+    reach: Reach | None = None
+
+
+@dataclass(frozen=True)
+class _Risk:
+    misrouted_wagons: float
+    misroute: float
+
+
+def from_tables(run: Run, modes: CutModes, live: Slice, picked: Pick) -> Decision:
+    """For a position before the park."""
+    position, options, row = run.advised, picked.options, picked.row
+    low_mps, high_mps = live.slowest.speed_mps, live.fastest.speed_mps
+    speed_mps = min(max(float(options.points_mps[row, position]), low_mps), high_mps)
+    sigma_mps = run.route.positions[position].exit_sigma_mps
+    if live.fastest.limit == UNBRAKED and speed_mps >= live.reach.mean_free_mps + sigma_mps:
+        speed_mps = live.reach.free_mps  # only the retarder's own error would brake it
+    mode = _with_speed(run, speed_mps, live.reach, modes.mode(options, row)[position + 1 :])
+    risk = _Risk(picked.costs.risk[row], picked.costs.misroute[row])
+    return _decision(run, mode, live.reach, (low_mps, high_mps), picked.reason, risk, options.readings.outcome(row))
+
+
+def without_tables(run: Run, trial: Trial, live: Slice, neighbours: list[Neighbour]) -> Decision:
+    """For a position before the park: a safe speed, and of a few such the one that least troubles its neighbours."""
+    low_mps, high_mps = live.slowest.speed_mps, live.fastest.speed_mps
+    aimed_mps = live.aimed_from_mps or high_mps
+    # A stand-in's limit is that of the best roller, and a poor one needs all the speed that it can get.
+    usual_mps = aimed_mps + (tuning.STAND_IN_SHARE if run.cut.is_stand_in else PREFERRED_SHARE) * (high_mps - aimed_mps)
+    later, best = run.mode[run.advised + 1 :], None
+    for change_mps in tuning.TRIED_CHANGES_MPS:
+        speed_mps = min(max(usual_mps + change_mps, min(low_mps + tuning.OFF_STALL_MPS, usual_mps)), high_mps)
+        mode = _with_speed(run, speed_mps, live.reach, later)
+        costs = _costs(run, mode, neighbours)
+        cost = costs.total[0] + tuning.FALLBACK_CHANGE_PER_MPS * abs(change_mps)
+        if best is None or cost < best[0]:
+            best = cost, mode, _Risk(costs.risk[0], costs.misroute[0])
+        if best[0] < tuning.FALLBACK_CHANGE_PER_MPS:
+            break
+    assert best is not None
+    _, mode, risk = best
+    return _decision(
+        run, mode, live.reach, (low_mps, high_mps), "within the cut's own limits", risk, trial.outcome(mode)
+    )
+
+
+def aim(run: Run, trial: Trial, neighbours: list[Neighbour]) -> Decision:
+    """For the park position: as fast as the coupling limits allow."""
+    bounds = PositionBounds(trial, run.mode[:-1])
+    fastest, creep_mps = bounds.fastest(near_mps=run.mode[-1]), bounds.hardest_park_mps
+    speed_mps = fastest.speed_mps
+    reason = "rolls free to the wagons ahead" if fastest.limit == UNBRAKED else _AIMED[run.control.aim]
+    if speed_mps <= bounds.reach.full_mps and trial.coupling_excess(bounds.released_after(speed_mps)) > 0:
+        speed_mps, reason = creep_mps, "likely to couple too fast even so"
+        reason = reason if run.control.aim == "usual" else f"{_AIMED[run.control.aim]}, as slowly as it can leave"
+        severe = trial.outcome(bounds.released_after(creep_mps)).coupling_severe
+        if trial.fitting_share < 0.5 or (trial.fitting_share < 1 and severe > tuning.WORTH_A_STOP):
+            speed_mps, reason = FULL_POWER_MPS, "the track has no room for the cut"
+    mode = _with_speed(run, speed_mps, bounds.reach, ())
+    costs = _costs(run, mode, neighbours)
+    risk = _Risk(costs.risk[0], costs.misroute[0])
+    return _decision(run, mode, bounds.reach, (creep_mps, speed_mps), reason, risk, trial.outcome(mode))
+
+
+def _costs(run: Run, mode: Mode, neighbours: list[Neighbour]) -> Costs:
+    costs = Costs.nothing(1)
+    if neighbours:
+        add_neighbours(costs, run.section_times_s(mode)[:, None].copy(), neighbours)
+    return costs
+
+
+def _with_speed(run: Run, speed_mps: float, reach: Reach, later: Mode) -> Mode:
+    return (*run.mode[: run.advised], RELEASED_MPS if speed_mps >= reach.free_mps else speed_mps, *later)
+
+
+def _decision(
+    run: Run, mode: Mode, reach: Reach, band_mps: tuple[float, float], reason: str, risk: _Risk, outcome: Outcome
+) -> Decision:
+    speed_mps, sigma_mps = mode[run.advised], run.route.positions[run.advised].exit_sigma_mps
+    braking: Braking = "full" if speed_mps <= max(reach.mean_full_mps - sigma_mps, FULL_POWER_MPS) else "partial"
+    if speed_mps == RELEASED_MPS:
+        speed_mps, braking = reach.top_free_mps, "none"
+    low_mps = min(band_mps[0], reach.mean_free_mps, speed_mps)
+    high_mps = max(min(band_mps[1], reach.top_free_mps), speed_mps)
+    return Decision(mode, speed_mps, low_mps, high_mps, braking, reason, Risks(**vars(risk), **vars(outcome)), reach)

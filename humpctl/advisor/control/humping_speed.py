@@ -1,0 +1,121 @@
+"""The humping speed to advise now: the plan's pace, less while something is amiss, or a stop before a cut that must
+not roll."""
+
+import math
+from datetime import datetime
+
+from humpctl.advisor.control import tuning
+from humpctl.advisor.state.cut import CutState, Train
+from humpctl.advisor.state.yard_state import YardState
+from humpctl.messages.outputs import HumpingSpeed
+from humpctl.modes.speed_profile import speed_now_mps
+
+
+def advise_speed(state: YardState, ts: datetime) -> HumpingSpeed | None:
+    """For the train at the crest, if there is one."""
+    if (train := state.at_crest()) is None:
+        return None
+    advice = _advice(state, train, ts)
+    state.advised_speed_mps = advice.speed_mps
+    return advice
+
+
+def _advice(state: YardState, train: Train, ts: datetime) -> HumpingSpeed:
+    if (pushed := state.pushed) and pushed.train is train:
+        reason = f"stopped while cut {pushed.number} is pushed down"
+        return HumpingSpeed(ts=ts, train_id=train.id, speed_mps=0, reason=reason, cut=pushed.number, push_down=True)
+    places_m = _places_m(train, ts.timestamp())
+    speed_mps, reason = _unlisted(state, train) if train.doubt else _pace(state, train, places_m)
+    cautious_mps = _stepped(tuning.CAUTIOUS_SHARE * state.yard.nominal_speed_mps)
+    if speed_mps > cautious_mps and (caution := _caution(state, train)):
+        speed_mps, reason = cautious_mps, caution
+    for cut in train.waiting[: tuning.CUTS_AHEAD] if not train.doubt else ():
+        if obstacle := _obstacle(state, cut) or (cut.plan.push and cut.plan.push.why):
+            if (stopping_mps := _stopping_mps(state, cut, places_m[-1], ts.timestamp())) < speed_mps:
+                reason, push = f"stop before cut {cut.number}, which {obstacle}", not _obstacle(state, cut)
+                return HumpingSpeed(
+                    ts=ts, train_id=train.id, speed_mps=stopping_mps, reason=reason, cut=cut.number, push_down=push
+                )
+            break
+    return HumpingSpeed(ts=ts, train_id=train.id, speed_mps=speed_mps, reason=reason)
+
+
+def _places_m(train: Train, now_s: float) -> list[float]:
+    """How far the train has gone. Until its next cut is seen, it may be anywhere up to the first section."""
+    coming = train.waiting[0]
+    if train.schedule.anchored:
+        return [train.schedule.pushed_m(now_s)]
+    return [coming.place_m + coming.route.sections[0].from_m * third / 3 for third in range(4)]
+
+
+def _stopping_mps(state: YardState, cut: CutState, place_m: float, now_s: float) -> float:
+    """The most from which the train stops with this cut short of the crest, and every cut before it free."""
+    train, slowing_mps2 = cut.train, tuning.STOPPING_SHARE * state.model.acceleration_mps2
+    stop_m, coming = cut.place_m - tuning.SHORT_OF_CREST_M, train.waiting[0]
+    if coming is cut or _obstacle(state, cut):  # then nothing is lost by stopping sooner
+        return _stepped(math.sqrt(2 * slowing_mps2 * max(stop_m - place_m, 0.0)))
+    last_free_m = train.cuts[cut.number - 2].free_m
+    speed_mps = math.sqrt(2 * slowing_mps2 * max(max(stop_m, last_free_m + tuning.SURELY_FREE_M) - place_m, 0.0))
+    if not train.schedule.anchored:
+        # So slowly that the train can still stop once the coming cut has rolled into sight.
+        room_m, unseen_mps = max(cut.place_m - coming.free_m, 0.0), slowing_mps2 * tuning.UNSEEN_S
+        speed_mps = max(speed_mps, math.sqrt(unseen_mps**2 + 2 * slowing_mps2 * room_m) - unseen_mps, tuning.CREEP_MPS)
+    elif now_s > train.schedule.crest_s(coming.free_m, now_s) + tuning.NOT_FREE_S:
+        speed_mps = max(speed_mps, tuning.CREEP_MPS)
+    return _stepped(speed_mps)
+
+
+def _unlisted(state: YardState, train: Train) -> tuple[float, str]:
+    """Any cut may be the one that must not roll."""
+    if obstruction := next(iter(state.obstructions.values()), None):
+        return 0.0, f"stop: {obstruction.what}, and the next cut's way is not known"
+    cuts = train.as_listed.cuts if train.as_listed else ()
+    if any(cut.has("no_hump") or state.tracks[cut.track].closed for cut in cuts):
+        return 0.0, "stop: the list is in doubt, and has a cut that must not roll"
+    return state.yard.highest_speed_mps, ""
+
+
+def _caution(state: YardState, train: Train) -> str | None:
+    if train.doubt:
+        return f"slow, since {train.doubt}"
+    if state.hazards.closing:
+        return f"slow, since cut {min(cut.number for cut in state.hazards.closing)} is close behind another"
+    return None
+
+
+def _pace(state: YardState, train: Train, places_m: list[float]) -> tuple[float, str]:
+    model, highest_mps = state.model, state.yard.highest_speed_mps
+    speed_mps, reason = train.schedule.speed_mps, "the speed that the plan is made for"
+    last = [cut for cut in train.cuts[: train.started][-1:] if cut.plan.cap_mps and not cut.is_stand_in]
+    coming = last + train.waiting[: tuning.CUTS_AHEAD]
+    if model.advise_humping_speed and all(cut.plan.cap_mps for cut in coming):
+        caps = [(cut.free_m, cut.plan.cap_mps or 0.0) for cut in coming]
+        speed_mps, index = min(speed_now_mps(place_m, caps, model.acceleration_mps2) for place_m in places_m)
+        if speed_mps < highest_mps - 1e-7:
+            return _stepped(speed_mps), f"cut {coming[index].number} needs room behind the cuts before it"
+        speed_mps = highest_mps
+    return (highest_mps, "the yard's highest speed") if speed_mps >= highest_mps else (speed_mps, reason)
+
+
+def _obstacle(state: YardState, cut: CutState) -> str | None:
+    """What keeps a cut from its track, whether it rolls or is pushed."""
+    if state.tracks[cut.route.track].barred:
+        return f"is for the closed track {cut.route.track}"
+    if cut in state.hazards.without_room:
+        return f"has no room on track {cut.route.track}"
+    if obstruction := state.obstructions.barring(cut.route):
+        return f"has its way barred: {obstruction.what}"
+    for one in state.obstructions.values():
+        # The cuts that are braked behind it will stand further up, in everyone's way.
+        if any(section.is_switch and one.place_m < section.to_m for section in one.route.sections):
+            return f"must wait: {one.what} in the switches"
+    return (
+        "cannot be braked enough"
+        if state.lacks_braking(cut) and not (cut in state.hazards.waived or cut.plan.push)
+        else None
+    )
+
+
+def _stepped(speed_mps: float) -> float:
+    """Down to a figure that a driver can hold."""
+    return round(tuning.SPEED_STEP_MPS * int(speed_mps / tuning.SPEED_STEP_MPS + 1e-6), 2)

@@ -1,0 +1,51 @@
+"""A rolling cut's live replicas, against what it will find on its track."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from humpctl.advisor.control import tuning
+from humpctl.advisor.model import Aim, Model
+from humpctl.advisor.state.obstruction import Obstruction
+from humpctl.advisor.state.run import Run
+from humpctl.advisor.state.yard_state import YardState, behind_m
+from humpctl.modes.limits import Limits
+from humpctl.modes.trial import Trial
+
+
+def live_trial(state: YardState, run: Run) -> Trial:
+    cut, track = run.cut, state.tracks[run.route.track]
+    free_m = track.free_length_m(before=cut)
+    next_in, guard = True, track.guard
+    for other in state.on_the_way():
+        if other is cut:
+            break
+        if other.route is cut.route:
+            free_m, next_in, guard = behind_m(other, free_m), False, guard.after_rolling(other.consist)
+    is_park = run.advised == len(cut.route.positions) - 1
+    ahead = track.rolling_ahead(run) if is_park and next_in else None
+    free_m, aim = state.room_m(cut, free_m), guard.aim_for(cut.consist)
+    if not cut.track_known:
+        for route in state.yard.routes_through[cut.route.sections[max(run.entered_s, default=0)].id]:
+            if route is not cut.route:
+                aim = "short" if state.tracks[route.track].guard.restricted else aim
+                free_m = np.minimum(free_m, state.room_m(cut, state.tracks[route.track].free_length_m(), route))
+    if obstruction := to_brake_for(state, run):
+        free_m, ahead = np.minimum(free_m, obstruction.place_m - cut.route.park.to_m), None
+    if not is_park:
+        free_m = np.maximum(free_m, np.sort(free_m)[int(tuning.LEFT_TO_PARK_SHARE * len(free_m))])
+    run.control.aim, limits = aim, _live_limits(state.model, aim)
+    return Trial(run.estimate.course, run.estimate.series, limits, free_m, ahead, limits.allowed // 2)
+
+
+def to_brake_for(state: YardState, run: Run) -> Obstruction | None:
+    """It is left to the last position that can stop the cut: one that crawls from the first blocks every route."""
+    obstruction = state.obstructions.ahead_of(run, state.runs)
+    later = run.route.positions[run.advised + 1 : -1]
+    return None if obstruction and any(p.from_m < obstruction.place_m for p in later) else obstruction
+
+
+@lru_cache(maxsize=64)
+def _live_limits(model: Model, aim: Aim) -> Limits:
+    tolerated = max(model.live_share * model.limits.tolerated_probability, model.limits.rare_probability)
+    return Limits(**model.limits_for(aim).model_dump() | {"tolerated_probability": tolerated})

@@ -1,0 +1,173 @@
+"""Decides whether an input is news, and when it really happened.
+
+Duplicates and messages that a newer one has replaced are dropped. An event too old to act on yields no advice.
+Anything that was lost, late or wrongly stamped raises an alarm.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+from humpctl.advisor.events import Arrival
+from humpctl.advisor.inputs import tuning
+from humpctl.advisor.inputs.clock_skew import Clocks
+from humpctl.advisor.inputs.sequence_numbers import Sequences
+from humpctl.advisor.state.yard_state import YardState
+from humpctl.messages.base import timestamp
+from humpctl.messages.inputs import Clock, Command, Humping, Input, Radar, SectionState, TrainList, Weighbridge
+from humpctl.messages.topics import short_topic
+
+
+@dataclass(frozen=True)
+class Admitted:
+    event: Input
+    """With its timestamp put right."""
+    old: bool = False
+    """It tells of a section's state, but not of a cut."""
+    after_gap: bool = False
+    """So many messages before it are missing that cuts may have passed unseen."""
+    after_loss: bool = False
+    """The one before it on its subject may be missing."""
+    late: bool = False
+    """It came well after its timestamp, or its sender's clock is slow."""
+
+
+class MessageFilter:
+    def __init__(self, state: YardState, latest_s: dict[str, float]) -> None:
+        self._state = state
+        health = self._health = state.inputs
+        self._clocks = Clocks(health)
+        self._sequences = Sequences(health)
+        self.latest_s = dict(latest_s)
+        """By subject: the timestamp of the last message."""
+        self._recent: dict[str, deque[Input]] = {}
+        self._sure_s = state.now_s
+        """With no clock: the latest time that two subjects agree has come."""
+        self._newest = ("", state.now_s)
+
+    def _doubt(self) -> str | None:
+        if self._health.clocks_behind_s:
+            return "a sensor's clock is wrong"
+        return "messages have been lost" if self._sequences.lost_lately(self._state.ts) else None
+
+    def lately_s(self) -> dict[str, float]:
+        """What a successor needs of `latest_s`."""
+        return dict(list(self.latest_s.items())[-tuning.HANDED_ON :])
+
+    def skews_end_s(self) -> dict[str, float]:
+        """A successor judges the clocks afresh, so their alarms end unless it raises them again."""
+        return {
+            f"clock_skew:{name}": self._state.now_s + tuning.STARTED_OVER_S for name in self._health.clocks_behind_s
+        }
+
+    def set_time(self, unix_s: float) -> None:
+        self._state.ts, self._sure_s = timestamp(unix_s), unix_s
+        self._newest = ("", unix_s)
+
+    def admit(self, event: Input, arrival: Arrival, between_trains: bool) -> Admitted | None:
+        admitted = self._admit(event, arrival, between_trains)
+        if admitted is not None:
+            self._health.doubt = self._doubt()
+        return admitted
+
+    def _admit(self, event: Input, arrival: Arrival, between_trains: bool) -> Admitted | None:
+        subject = _subject(event)
+        if arrival.unix_s is not None:
+            self.set_time(arrival.unix_s)
+        if not isinstance(event, Clock) and self._is_duplicate(event, subject):
+            return None
+        after_loss = self._sequences.may_have_lost(event, subject)
+        after_gap = self._sequences.take(event, subject, self._state.ts) >= tuning.OUTAGE_MESSAGES
+        fleeting = isinstance(event, SectionState | Radar | Humping | Command | Clock)
+        if arrival.unix_s is not None:
+            if not arrival.retained:
+                event = self._clocks.corrected(event, subject, self._state.ts)
+        elif not arrival.retained:
+            new_train = isinstance(event, Humping) and subject not in self.latest_s
+            starts_over = new_train or (between_trains and not fleeting)
+            self._take_time(event, subject, starts_over)
+        age_s = self._sure_s - event.unix_s
+        if event.unix_s < min(self.latest_s.get(subject, -math.inf), self._sure_s) - tuning.SAME_MOMENT_S:
+            self._refused(event, "after a newer one", arrival)
+            return None
+        self._note(subject, event.unix_s)
+        halts = isinstance(event, Humping) and event.state != "pushing"
+        if not fleeting or halts:
+            return Admitted(event, after_gap=after_gap)
+        # A person's clock need not be that of the events.
+        old_s = (
+            tuning.OLD_S
+            if not isinstance(event, Command)
+            else math.inf
+            if arrival.unix_s is None
+            else tuning.OLD_COMMAND_S
+        )
+        if arrival.retained or age_s > old_s:
+            self._refused(event, "from the broker's store" if arrival.retained else f"{age_s:.0f} s late", arrival)
+            return Admitted(event, old=True) if isinstance(event, SectionState) else None
+        if age_s > tuning.LATE_S and isinstance(event, SectionState):
+            what = f"A message on {subject} came {age_s:.1f} s late. Check the network and the sender's clock."
+            self._health.notice(self._state.ts, "stale_input", "late", what)
+        late = self._state.now_s - event.unix_s > tuning.LATE_S
+        return Admitted(event, after_gap=after_gap, after_loss=after_loss, late=late)
+
+    def pass_time(self) -> None:
+        self._sequences.pass_time(self._state.ts)
+
+    def _is_duplicate(self, event: Input, subject: str) -> bool:
+        recent = self._recent.get(subject)
+        if recent is None:
+            if self.latest_s.get(subject) == event.unix_s:  # it is known from before a restart
+                return True
+            recent = self._recent[subject] = deque(maxlen=tuning.REMEMBERED)
+        for other in recent:
+            sent_again = (
+                event.seq is not None and abs(event.unix_s - other.unix_s) < tuning.OLD_S and event.seq == other.seq
+            )
+            if (sent_again or other.ts == event.ts) and other.model_copy(update={"ts": event.ts}) == event:
+                return True
+        recent.append(event)
+        return False
+
+    def _take_time(self, event: Input, subject: str, starts_over: bool) -> None:
+        """One sender's clock may be far ahead, so a time is sure only once another subject has reached it."""
+        unix_s, (newest, newest_s) = event.unix_s, self._newest
+        if starts_over and unix_s < self._sure_s - tuning.STARTED_OVER_S:  # as when a simulation is run again
+            self.latest_s.clear()
+            self.set_time(unix_s)
+        if isinstance(event, Clock):
+            self._sure_s = max(self._sure_s, unix_s)
+        elif subject != newest:
+            self._sure_s = max(self._sure_s, min(unix_s, newest_s))
+        if unix_s >= self._sure_s - tuning.LATE_S:
+            self._state.ts = event.ts
+            if subject != newest and newest.startswith(SectionState.TOPIC) and newest_s - unix_s > tuning.OLD_S:
+                what = f"Timestamps on {newest} are {newest_s - unix_s:.0f} s from the others. Set the clocks right."
+                self._health.notice(self._state.ts, "clock_skew", newest, what)
+                newest_s = unix_s
+        elif self._state.now_s < self._sure_s:
+            self._state.ts = timestamp(self._sure_s)
+        if unix_s >= newest_s:
+            self._newest = (subject, unix_s)
+
+    def _note(self, subject: str, unix_s: float) -> None:
+        self.latest_s.pop(subject, None)
+        self.latest_s[subject] = unix_s
+        if len(self.latest_s) > tuning.MOST_SUBJECTS:
+            del self.latest_s[next(iter(self.latest_s))]
+        if len(self._recent) > tuning.MOST_SUBJECTS:
+            del self._recent[next(iter(self._recent))]
+
+    def _refused(self, event: Input, why: str, arrival: Arrival) -> None:
+        # Many gateways retain their sections' states, and a clear one is what is assumed anyway.
+        harmless = arrival.retained and not (isinstance(event, Command | Humping) or getattr(event, "occupied", False))
+        if not harmless and not isinstance(event, Clock):
+            what = f"A message on {short_topic(event)} came {why} and was not acted on. Check its sender and clock."
+            self._health.notice(self._state.ts, "stale_input", "old", what)
+
+
+def _subject(event: Input) -> str:
+    """What a message is about: a later one on the same subject replaces it."""
+    if isinstance(event, Weighbridge):
+        return f"{event.TOPIC}/{event.train_id}/{event.cut}"
+    return f"{event.TOPIC}/{event.train_id}" if isinstance(event, TrainList | Humping) else short_topic(event)

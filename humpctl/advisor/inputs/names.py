@@ -1,0 +1,39 @@
+"""Refuses an input that names something which is not there."""
+
+from humpctl.advisor.inputs import tuning
+from humpctl.advisor.state.yard_state import YardState
+from humpctl.errors import InputError, list_problems
+from humpctl.messages import inputs as i
+
+
+def check_names(state: YardState, event: i.Input) -> None:
+    """Raises `InputError` if the event names something that is not there."""
+    yard = state.yard
+    if isinstance(event, i.SectionState):
+        if event.section not in yard.routes_through:
+            raise InputError(f"yard {yard.id} has no section {event.section!r}")
+    elif isinstance(event, i.TrainList):
+        _check_list(state, event)
+    elif isinstance(event, i.Weighbridge | i.Resync | i.PushDown):
+        train = state.train(event.train_id)
+        if train is None or train.as_listed is None or event.cut > len(train.as_listed.cuts):
+            raise InputError(f"train {event.train_id} with a cut {event.cut} is not listed")
+        if isinstance(event, i.PushDown) and event.cut > train.started + 1:
+            raise InputError(f"train {train.id}: cut {train.started + 1} is the next, not cut {event.cut}")
+    elif (track := getattr(event, "track", None)) is not None:
+        yard.route(track)
+    elif (position := getattr(event, "position", None)) is not None:
+        yard.position(position)
+
+
+def _check_list(state: YardState, message: i.TrainList) -> None:
+    yard = state.yard
+    unknown = [
+        f"cuts[{number}].track: yard {yard.id} has no track {cut.track!r}"
+        for number, cut in enumerate(message.cuts, start=1)
+        if cut.track not in yard.routes
+    ]
+    if unknown:
+        raise list_problems(f"train {message.train_id}", unknown)
+    if state.train(message.train_id) is None and len(state.trains) >= tuning.MOST_WAITING_TRAINS:
+        raise InputError(f"train {message.train_id}: {tuning.MOST_WAITING_TRAINS} trains are waiting already")

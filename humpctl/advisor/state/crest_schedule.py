@@ -1,0 +1,83 @@
+"""When each cut of a pushed train passes the crest."""
+
+from dataclasses import dataclass
+
+from humpctl.advisor.state import tuning
+
+
+@dataclass(frozen=True)
+class _Run:
+    from_s: float
+    from_m: float
+    speed_mps: float
+
+
+class Schedule:
+    """Integrates the reported humping speed, and corrects the sum by each cut that is seen.
+
+    Places count from the moment the train's first axle is on the crest.
+    """
+
+    def __init__(self, usual_speed_mps: float) -> None:
+        self.speed_mps = usual_speed_mps
+        """The last speed at which the train moved."""
+        self.anchored = False
+        """A cut has been seen. Before that only the gaps between cuts are known."""
+        self._runs: list[_Run] = []
+        self._shift_m = 0.0
+        self._before_anchor = (0.0, False)
+
+    @property
+    def reported(self) -> bool:
+        return bool(self._runs)
+
+    @property
+    def moving(self) -> bool:
+        return self.reported and self._runs[-1].speed_mps >= tuning.SLOWEST_PUSH_MPS
+
+    def set_speed(self, unix_s: float, speed_mps: float) -> None:
+        if speed_mps >= tuning.SLOWEST_PUSH_MPS:
+            self.speed_mps = speed_mps
+        if not self._runs or speed_mps != self._runs[-1].speed_mps:
+            self._runs = [*self._runs[-200:], _Run(unix_s, self.pushed_m(unix_s) - self._shift_m, speed_mps)]
+
+    def pushed_m(self, unix_s: float) -> float:
+        if not self._runs:
+            return self._shift_m
+        run = next((run for run in reversed(self._runs) if run.from_s <= unix_s), self._runs[0])
+        return self._shift_m + run.from_m + run.speed_mps * (unix_s - run.from_s)
+
+    def crest_s(self, place_m: float, now_s: float) -> float:
+        """When a place in the train gets to the crest. A standing train is taken to move off now."""
+        to_go_m = place_m - self.pushed_m(now_s)
+        if to_go_m < 0:
+            for run in reversed(self._runs):
+                if run.speed_mps > 0 and run.from_m + self._shift_m <= place_m:
+                    return run.from_s + (place_m - self._shift_m - run.from_m) / run.speed_mps
+        return now_s + to_go_m / self.speed_mps
+
+    def speed_at_mps(self, place_m: float, now_s: float) -> float:
+        """The speed at which a place in the train got to the crest, or the latest if it has not."""
+        if not self.anchored:
+            return self.speed_mps
+        passed_m = min(place_m, self.pushed_m(now_s)) - self._shift_m
+        runs = (
+            run for run in reversed(self._runs) if run.speed_mps >= tuning.SLOWEST_PUSH_MPS and run.from_m <= passed_m
+        )
+        return next((run.speed_mps for run in runs), self.speed_mps)
+
+    def anchor(self, place_m: float, crest_s: float) -> None:
+        if not self._runs:
+            self.set_speed(crest_s, self.speed_mps)
+        self._before_anchor = self._shift_m, self.anchored
+        error_m = place_m - self.pushed_m(crest_s)
+        self._shift_m += error_m * (tuning.TRUST_IN_ONE_CUT if self.anchored and abs(error_m) < tuning.LOST_M else 1)
+        self.anchored = True
+
+    def take_back_anchor(self) -> None:
+        self._shift_m, self.anchored = self._before_anchor
+
+    def lose(self, place_m: float, now_s: float) -> None:
+        """The train is somewhere near this place, until its next cut is seen."""
+        self._shift_m += place_m - self.pushed_m(now_s)
+        self.anchored = False

@@ -1,0 +1,54 @@
+"""The cuts that one cut has still to follow or to lead through some section."""
+
+from dataclasses import dataclass
+from itertools import islice, takewhile
+
+import numpy as np
+
+from humpctl.advisor.state import tuning
+from humpctl.advisor.state.cut import CutState
+from humpctl.advisor.state.yard_state import YardState
+from humpctl.modes.separation import Meeting, meetings
+from humpctl.physics.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbour:
+    meeting: Meeting
+    follows: bool
+    other: CutState
+    times_s: Floats
+    """As `Run.section_times_s` gives them, to the meeting's end."""
+    from_section: int
+    """The sections before this one the follower has entered already."""
+
+
+def neighbours_of(state: YardState, cut: CutState, now_s: float) -> list[Neighbour]:
+    runs, train = state.runs, state.runs[-1].cut.train
+    behind = takewhile(lambda other: not (other.plan.push or train.doubt), train.waiting)
+    queue = [run.cut for run in runs]
+    queue += list(islice((c for c in behind if c.plan.modes is not None and c not in queue), tuning.WAITING_NEIGHBOURS))
+    routes, wagons = [c.route for c in queue], [len(c.consist.wagons) for c in queue]
+    own = queue.index(cut)
+    found = []
+    for follower in range(own, len(queue)):
+        # A follower that is about to take its last speed before the park has no later chance.
+        choices_left = len(routes[follower].positions) - 1 - (runs[follower].advised if follower < len(runs) else 0)
+        later_share = state.model.later_risk_share if choices_left > (follower == own) else 1.0
+        entered = runs[follower].entered_sections if follower < len(runs) else 0
+        for meeting in meetings(routes, wagons, follower, state.yard.switch_throw_s, own, later_share):
+            if meeting.end <= entered:
+                continue
+            other = follower if meeting.leader == own else meeting.leader
+            if other < len(runs):
+                times_s = runs[other].section_times_s(sections=meeting.end)
+            else:
+                times_s = _planned_s(queue[other], now_s)
+            found.append(Neighbour(meeting, other > own, queue[other], times_s, entered))
+    return found
+
+
+def _planned_s(cut: CutState, now_s: float) -> Floats:
+    assert cut.plan.modes is not None
+    readings, row = cut.plan.modes.options.readings, cut.braking.row
+    return np.array([readings.time_s[row] + cut.train.table_origin_s(cut, now_s), readings.time_sigma_s[row]])

@@ -1,0 +1,54 @@
+"""What stands in the way of the cuts, short of their tracks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from humpctl.advisor.state.cut import CutState
+from humpctl.advisor.state.run import Run
+from humpctl.yard.layout import Route
+
+
+@dataclass(frozen=True)
+class Obstruction:
+    kind: Literal["stall", "roll_back", "section_fault"]
+    route: Route
+    place_m: float
+    """Of its end nearest the crest, at the worst."""
+    what: str
+    section: str
+    """Where it was last shown."""
+    cut: CutState | None = None
+    detail: str = ""
+    """What a stalled cut was seen to do."""
+
+    def bars(self, route: Route) -> bool:
+        return self.place_m < route.parting_m(self.route)
+
+    def lies_before(self, run: Run) -> bool:
+        """A cut ahead may be further on than it was last seen, but not once its way has parted from this one's."""
+        end_m = run.route.parting_m(self.route) if self.cut else self.place_m
+        return self.bars(run.route) and run.estimate.place_m < end_m
+
+
+class Obstructions(dict[str, Obstruction]):
+    """By the id of the alarm that tells of each."""
+
+    def barring(self, route: Route) -> Obstruction | None:
+        if not self:
+            return None
+        return min((one for one in self.values() if one.bars(route)), key=lambda one: one.place_m, default=None)
+
+    def ahead_of(self, run: Run, runs: Sequence[Run]) -> Obstruction | None:
+        """The nearest, counting the cuts ahead that will come to a stand behind one."""
+        found = list(self.values())
+        for other in runs if found else ():
+            cut = other.cut
+            later = [ahead.cut for ahead in runs[runs.index(other) :]]
+            ahead = [one for one in found if one.cut not in later and one.lies_before(other)]
+            nearest = min(ahead, key=lambda one: one.place_m, default=None)
+            if other is run:
+                return nearest
+            if nearest is not None:
+                found.append(replace(nearest, route=cut.route, place_m=nearest.place_m - cut.consist.length_m, cut=cut))
+        return None

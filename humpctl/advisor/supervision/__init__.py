@@ -1,0 +1,1 @@
+"""What is wrong now? Hazards, the equipment's health, alarms and holds."""

@@ -1,0 +1,96 @@
+"""Every alarm that holds now, read from the state. An alarm is on because it is found here, and for no other reason."""
+
+from collections.abc import Iterator
+
+from humpctl.advisor.state.alarm_condition import AlarmCondition, DaemonFault
+from humpctl.advisor.state.input_health import InputHealth
+from humpctl.advisor.state.obstruction import Obstructions
+from humpctl.advisor.state.run import Run
+from humpctl.advisor.state.track_circuit import Fault
+from humpctl.advisor.state.yard_state import YardState
+from humpctl.advisor.supervision.track_checks import TrackChecks
+from humpctl.yard.layout import Yard
+
+_SECTION_FAULTS: dict[Fault, str] = {
+    "unexplained": "is occupied, but no listed cut should be there. Check the section and the list.",
+    "stuck": "stays occupied behind the cuts. Entries there are predicted. Have it checked.",
+    "silent": "did not show a cut that passed. Entries there are predicted. Have it checked.",
+    "chatter": "flickers or loses its shunt. It is ignored until it is steady. Have it checked.",
+}
+
+
+def alarm_conditions(state: YardState, checks: TrackChecks) -> Iterator[AlarmCondition]:
+    """Where two have one id, the later counts."""
+    yield from _of_inputs(state.inputs)
+    yield from _of_equipment(state)
+    yield from checks.conditions()
+    for train in state.trains:
+        if train.mismatch:
+            what = (
+                f"Train {train.id} does not match a list: {train.mismatch}. Its cuts are braked for the worse case. "
+                "Send the right list, or re-sync the next cut."
+            )
+            yield AlarmCondition("list_mismatch", train.id, "critical", what, train.id, train.started)
+    for run in state.runs:
+        if run.started:
+            yield from _of_run(run, state.yard)
+    yield from state.hazards.closing.values()
+    yield from _of_obstructions(state.obstructions)
+
+
+def _of_inputs(inputs: InputHealth) -> Iterator[AlarmCondition]:
+    yield from inputs.notices
+    for name, behind_s in inputs.clocks_behind_s.items():
+        side = "behind" if behind_s > 0 else "ahead"
+        what = f"The clock of {name} is {abs(behind_s):.1f} s {side}. It is allowed for; set it right."
+        yield AlarmCondition("clock_skew", name, "warning", what)
+    for fault in inputs.daemon_faults.values():
+        yield AlarmCondition(DaemonFault(fault.kind), "", fault.severity, fault.message or "")
+
+
+def _of_equipment(state: YardState) -> Iterator[AlarmCondition]:
+    for name, circuit in state.circuits.faulty.items():
+        assert circuit.fault is not None
+        what = f"Section {name} {_SECTION_FAULTS[circuit.fault]}"
+        yield AlarmCondition("section_fault", name, "warning", what, section=name)
+    for name, share in state.powers.found.items():
+        what = (
+            f"{name} is weak, and is counted on for {share:.0%} of its power, so braking is moved to the others. "
+            "Check it for grease or low pressure, then reset its calibration."
+        )
+        section = state.yard.positions[name].sections[0]
+        yield AlarmCondition("weak_retarder", name, "critical", what, section=section, position=name)
+    if state.weather_stale and state.at_crest():
+        what = (
+            f"No weather for {state.model.weather_stale_s / 60:.0f} min, so any wind is allowed for. Check its sender."
+        )
+        yield AlarmCondition("stale_input", "weather", "warning", what)
+
+
+def _of_run(run: Run, yard: Yard) -> Iterator[AlarmCondition]:
+    cut = run.cut
+    if cut.misrouted:
+        switch = cut.route.sections[cut.route.shared_sections(yard.routes[cut.consist.track]) - 1]
+        what = (
+            f"is heading for track {cut.route.track}, not {cut.consist.track}. Note it for re-sorting, "
+            f"and have {switch.id} checked if it happens again."
+        )
+        yield AlarmCondition.of_cut("misroute", "warning", cut, what, run.strayed_in)
+    if cut.discrepancy:
+        yield AlarmCondition.of_cut("list_mismatch", "warning", cut, f"{cut.discrepancy}. Check the list.")
+    if cut.consist.has("no_hump"):
+        what = "may not roll free, and is rolling. It is braked to stop short. Stop the hump, and keep staff clear."
+        yield AlarmCondition.of_cut("no_hump", "critical", cut, what)
+    if danger := run.control.danger:
+        yield AlarmCondition.of_cut(danger.kind, danger.severity, cut, danger.what, danger.section)
+
+
+def _of_obstructions(obstructions: Obstructions) -> Iterator[AlarmCondition]:
+    for one in obstructions.values():
+        if one.cut:
+            what = f"{one.detail}. Clear the way, then resume."
+            yield AlarmCondition.of_cut("stall", "critical", one.cut, what, one.section)
+        elif one.kind == "roll_back":
+            track = one.route.track
+            what = f"Wagons are rolling back from track {track}. Stop the hump, secure them, then resume."
+            yield AlarmCondition("roll_back", track, "critical", what, section=one.section, track=track)

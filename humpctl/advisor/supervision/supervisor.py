@@ -1,0 +1,61 @@
+"""Supervision as the core calls it."""
+
+from collections.abc import Iterable
+from datetime import datetime
+
+from humpctl.advisor.state.fencing import Guard
+from humpctl.advisor.state.run import MeasuredExit, Run
+from humpctl.advisor.state.yard_state import YardState
+from humpctl.advisor.supervision.alarm_conditions import alarm_conditions
+from humpctl.advisor.supervision.annunciator import Annunciator
+from humpctl.advisor.supervision.catch_up import watch_gaps
+from humpctl.advisor.supervision.retarder_health import RetarderHealth
+from humpctl.advisor.supervision.track_checks import TrackChecks, track_statuses
+from humpctl.messages import inputs as i
+from humpctl.messages.outputs import Alarm, TrackStatus
+
+
+class Supervisor:
+    def __init__(self, state: YardState, standing: Iterable[Alarm], ends_s: dict[str, float]) -> None:
+        self._state = state
+        self._retarders = RetarderHealth(state.powers, state.site)
+        self._checks = TrackChecks(state)
+        self._guards_told: dict[str, Guard] = {}
+        self.annunciator = Annunciator(standing)
+        self.annunciator.ends_s.update(ends_s)
+
+    def take_report(self, event: i.Input) -> None:
+        """Before the report has changed the state."""
+        state = self._state
+        match event:
+            case i.Acknowledge():
+                self.annunciator.acknowledge(state.ts, event.id)
+            case i.Resume() if train := state.at_crest():
+                state.hazards.waived = {c for c in train.waiting if c in state.hazards.waived or state.lacks_braking(c)}
+            case i.RetarderPower() if event.power_fraction != state.powers.reported.get(event.position, 1.0):
+                self._retarders.restore(event.position)
+            case i.ResetCalibration():
+                for name in [event.position] if event.position else list(state.powers.found):
+                    self._retarders.restore(name)
+                state.change_conditions()
+
+    def judge_exits(self, exits: list[MeasuredExit]) -> None:
+        if not self._state.model.shadow and sum(map(self._retarders.judge, exits)):
+            self._state.change_conditions()
+
+    def watch_gaps(self, moved: list[Run]) -> None:
+        watch_gaps(self._state, moved)
+
+    def check_waiting_cuts(self) -> None:
+        """For a new advisor, so that the alarms that it has taken over find their conditions."""
+        self._checks.check(None)
+
+    def check_tracks(self, most_waiting: int | None) -> list[TrackStatus]:
+        self._checks.check(most_waiting)
+        return track_statuses(self._state.tracks, self._guards_told, self._state.ts)
+
+    def alarms(self, ts: datetime) -> list[Alarm]:
+        """Those that have changed."""
+        self.annunciator.update(ts, alarm_conditions(self._state, self._checks))
+        self._state.inputs.notices.clear()
+        return self.annunciator.take_changes()

@@ -1,0 +1,22 @@
+"""Supervision's constants. All are assumed."""
+
+# The CUSUM test for a weak retarder
+ALLOWANCE_SIGMAS = 1.5  # taken off each excess, so that chance errors die away
+THRESHOLD_SIGMAS = 3.5  # which a position at a quarter of its power passes in two or three cuts
+MOST_SIGMAS = 4.5  # from one cut, so that it takes two; one may be greasy itself
+MOST_SIGMAS_AT_PARK = 6.0  # there the next cut may be hours away, and a weak retarder is the last
+OTHER_PARKS = 12  # recent exits from other park positions, which show the site's habit of braking late
+FEWEST_OTHER_PARKS = 2  # before one cut is enough
+HABIT_SHARE = 0.8  # of their worst excess, which is excused
+POWER_MARGIN = 0.9  # of the power that the cuts got, which is counted on
+POWER_STEP = 0.05  # a found power moves in steps, since each change rebuilds tables
+RECOVERED_SHARE = 0.8  # of its rated power, at which a position is sound again
+
+# Catching up
+WORTH_A_LOOK_SIGMAS = 2.5  # an edge this far off its forecast may have spoilt the planned separation
+SURE_SIGMAS = 1.5  # by which a front must be forecast to pass the tail ahead
+
+# Alarms
+MOST_OF_A_KIND = 5  # shown at a time; an operator cannot act on more
+CALM_S = 30.0  # an alarm that comes back within this stays on, so that it does not chatter
+LONGEST_DELAY_S = 1800.0  # an alarm that would stay on for longer was timed by a clock that has since stepped back

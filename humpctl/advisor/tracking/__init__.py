@@ -1,0 +1,1 @@
+"""Which cut made this edge, and how is it rolling?"""

@@ -1,0 +1,55 @@
+"""What became of a cut, as far as the sensors showed it."""
+
+from datetime import datetime
+
+from humpctl.advisor.state.cut import CutState
+from humpctl.advisor.state.phase import Phase
+from humpctl.advisor.state.run import Run
+from humpctl.advisor.state.track import Track
+from humpctl.messages.outputs import CutRecord, PassageRecord
+
+
+def record_of(run: Run, track: Track, ts: datetime) -> CutRecord:
+    cut = run.cut
+    passages = tuple(
+        PassageRecord(
+            position=advice.position,
+            advised_mps=advice.exit_speed_mps,
+            braking=advice.braking,
+            quality=advice.quality,
+            reason=advice.reason,
+            exit_mps=run.exits_mps.get(advice.position),
+        )
+        for advice in cut.braking.told.values()
+        if advice.stage == "entry"
+    )
+    window_m, coupling_mps = track.outcome(cut) or (None, None)
+    return CutRecord(
+        ts=ts,
+        train_id=cut.train.id,
+        cut=cut.number,
+        listed_track=cut.consist.track if cut.track_known else None,
+        track=cut.route.track,
+        wagons=len(cut.consist.wagons),
+        gross_t=None if cut.is_stand_in else round(cut.consist.gross_t, 1),
+        length_m=round(cut.consist.length_m, 1),
+        misrouted=cut.misrouted,
+        stalled=cut.phase is Phase.STALLED,
+        passages=passages,
+        window_m=window_m,
+        coupling_mps=coupling_mps,
+        places_m=tuple(round(place_m, 1) for place_m, _ in run.estimate.seen),
+        times_s=tuple(round(at_s, 2) for _, at_s in run.estimate.seen),
+    )
+
+
+def pushed_record(cut: CutState, ts: datetime) -> CutRecord:
+    consist = cut.consist
+    named = {"train_id": cut.train.id, "cut": cut.number, "listed_track": consist.track, "track": consist.track}
+    sized = {
+        "wagons": len(consist.wagons),
+        "gross_t": round(consist.gross_t, 1),
+        "length_m": round(consist.length_m, 1),
+    }
+    unseen = {"misrouted": False, "stalled": False, "passages": (), "places_m": (), "times_s": ()}
+    return CutRecord.model_validate({"ts": ts, "pushed_down": True, **named, **sized, **unseen})

@@ -1,0 +1,196 @@
+"""What a rolling cut's edges tell about it: an ensemble Kalman filter over its replicas.
+
+At each edge the replicas roll on to the edge's place. Those that come too early or too late are moved, in speed
+and in all their draws, the way the ensemble says that these go with time. Inside a retarder timing says more
+about the retarder than about the cut, so there only its speed and the retarder's draws are moved.
+"""
+
+import math
+
+import numpy as np
+
+from humpctl.advisor.state.estimate import Checkpoint, Estimate, Fix
+from humpctl.advisor.state.tuning import SURPRISE_SIGMAS
+from humpctl.advisor.tracking import tuning
+from humpctl.physics.arrays import Singles, compiled
+from humpctl.physics.kernel import FIRST_BEND_ROW, FIRST_ERROR_ROW, RELEASED_MPS
+from humpctl.physics.readings import greatest, mean, speed_at_time_mps
+from humpctl.physics.series import Mode
+
+
+@compiled
+def assimilate(
+    predicted: Singles,
+    seen: float,
+    noise_sigma: float,
+    gate_sigmas: float,
+    speeds_mps: Singles,
+    times_s: Singles,
+    draws: Singles,
+) -> float:
+    """Moves the ensemble towards one measurement, unless it lies beyond the gate. Returns its miss, in σ.
+
+    This is the square-root form: it narrows the ensemble by just the right amount, with no noise of its own.
+    """
+    count = len(predicted)
+    expected = predicted.astype(np.float64).mean()
+    off = predicted - np.float32(expected)
+    total = (off * off).sum() / count + noise_sigma**2
+    miss = float(abs(seen - expected) / np.sqrt(total))
+    if miss > gate_sigmas:
+        return miss
+    narrowing = np.float32(1 / (1 + noise_sigma / np.sqrt(total)))
+    push = (np.float32(seen - expected) - narrowing * off) / np.float32(total * count)
+    for row in range(-2, len(draws)):
+        values = draws[row] if row >= 0 else (speeds_mps if row == -1 else times_s)
+        pivot, together = values[0], np.float32(0)
+        for r in range(count):
+            together += (values[r] - pivot) * off[r]
+        for r in range(count):
+            values[r] += together * push[r]
+    return miss
+
+
+def observe(estimate: Estimate, node: int, unix_s: float, mode: Mode) -> None:
+    """The cut's first axle was at this node at this time."""
+    series, start = estimate.series, estimate.series.start
+    if node <= start:
+        return
+    rows = (series.speed_mps[start].copy(), series.time_s[start].copy(), series.replicas.draws.copy())
+    estimate.checkpoint = Checkpoint(
+        start, *rows, estimate.origin_s, estimate.surprised, estimate.fix, estimate.undragged
+    )
+    series.roll(mode, node)
+    speeds_mps, times_s = series.speed_mps[node], series.time_s[node]
+    arrived = _replace_stopped(estimate, speeds_mps, times_s)
+    if start == 0:  # nothing but this edge tells exactly when the cut left the crest
+        estimate.origin_s = unix_s - mean(times_s)
+        times_s[:] = mean(times_s) + _noise(estimate, estimate.site.timestamp_sigma_s)
+    else:
+        estimate.surprised = not (arrived and _correct(estimate, node, unix_s - estimate.origin_s, mode))
+        if estimate.surprised:
+            _start_afresh(estimate, node, unix_s - estimate.origin_s, arrived, _braked(estimate, node, mode))
+    estimate.restart(node, np.maximum(speeds_mps, tuning.SLOWEST_MPS), times_s)
+    estimate.seen.append((estimate.place_m, unix_s))
+    if unix_s < estimate.earliest_s(estimate.place_m):
+        estimate.fix = None  # it was wrong
+    if not estimate.surprised:
+        drop_mm = float(estimate.course.ground.drop_mm[node])
+        estimate.fix = Fix(estimate.place_m, drop_mm, unix_s, greatest(speeds_mps) + tuning.SPEED_MARGIN_MPS)
+
+
+def take_back(estimate: Estimate, node: int) -> None:
+    """Forgets the last edge, if it was at this node."""
+    saved, series = estimate.checkpoint, estimate.series
+    if saved is not None and series.start == node:
+        series.replicas.draws[:] = saved.draws
+        estimate.origin_s, estimate.surprised = saved.origin_s, saved.surprised
+        estimate.fix, estimate.undragged, estimate.checkpoint = saved.fix, saved.undragged, None
+        estimate.seen.pop()
+        speeds_mps = saved.speeds_mps if saved.node else series.forces.conditions.humping_speed_mps
+        estimate.restart(saved.node, speeds_mps, saved.times_s)
+
+
+def forget_drag(estimate: Estimate) -> None:
+    """A brake that drags may come off, so the cut is not aimed on the strength of it."""
+    if estimate.undragged is not None:
+        series, resistances = estimate.series, estimate.series.replicas.resistance_n_per_kn
+        np.minimum(resistances, estimate.undragged, out=resistances)
+        estimate.restart(series.start, series.speed_mps[series.start], series.time_s[series.start])
+
+
+def observe_speed(
+    estimate: Estimate, speed_mps: float, sigma_mps: float, unix_s: float, until: int, mode: Mode
+) -> bool:
+    """The cut had this speed at some time before it got to the node `until`. False if that cannot be."""
+    series, start = estimate.series, estimate.series.start
+    until = max(until, start + 1)
+    series.roll(mode, until)
+    predicted_mps = speed_at_time_mps(series.speed_mps, series.time_s, start, until, unix_s - estimate.origin_s)
+    braked = _braked(estimate, until, mode)
+    sigma_mps = math.hypot(sigma_mps, braked * estimate.site.unevenness_mps)
+    miss = _assimilate(estimate, predicted_mps, speed_mps, sigma_mps, start, braked)
+    estimate.restart(start, np.maximum(series.speed_mps[start], tuning.SLOWEST_MPS), series.time_s[start])
+    return miss <= SURPRISE_SIGMAS
+
+
+def _correct(estimate: Estimate, node: int, seen_s: float, mode: Mode) -> bool:
+    series, start = estimate.series, estimate.series.start
+    speeds_mps, times_s = series.speed_mps[node], series.time_s[node]
+    if braked := _braked(estimate, node, mode):
+        length_m = series.place_m[node] - series.place_m[start]
+        uneven = _noise(estimate, estimate.site.unevenness_mps * (length_m / 10) ** 0.5)
+        times_s -= (times_s - series.time_s[start]) * uneven / (2 * np.maximum(speeds_mps, 1))
+        speeds_mps += uneven
+    miss = _assimilate(estimate, times_s, seen_s, estimate.site.timestamp_sigma_s, node, braked)
+    estimate.miss_sigmas = miss
+    if estimate.learns:
+        estimate.site.adapt_noise(miss, braked)
+    return miss <= SURPRISE_SIGMAS
+
+
+def _braked(estimate: Estimate, node: int, mode: Mode) -> bool:
+    """On the way to this node. A cut that does not learn is taken to be so all the way."""
+    course, start = estimate.course, estimate.series.start
+    return not estimate.learns or any(
+        set_mps < RELEASED_MPS and course.entry_node(position) < node and start < course.exit_node(position)
+        for position, set_mps in enumerate(mode)
+    )
+
+
+def _assimilate(estimate: Estimate, predicted: Singles, seen: float, sigma: float, node: int, braked: bool) -> float:
+    series, replicas = estimate.series, estimate.series.replicas
+    state = series.speed_mps[node], series.time_s[node]
+    if braked:
+        return assimilate(
+            predicted, seen, sigma, SURPRISE_SIGMAS, *state, replicas.draws[FIRST_ERROR_ROW:FIRST_BEND_ROW]
+        )
+    # A gamma variable's cube root is close to normal, which the filter assumes. Moved as it is, a good
+    # roller's resistance would be pushed towards 0, and its risk of coupling too fast overstated.
+    resistances, bends = replicas.resistance_n_per_kn, replicas.bend_factors
+    roots = np.cbrt(resistances, out=resistances)
+    miss = assimilate(predicted, seen, sigma, SURPRISE_SIGMAS, *state, replicas.draws)
+    np.maximum(roots * roots * roots, tuning.LEAST_RESISTANCE_N_PER_KN, out=resistances)
+    np.maximum(bends, 0, out=bends)
+    return miss
+
+
+def _start_afresh(estimate: Estimate, node: int, seen_s: float, arrived: bool, braked: bool) -> None:
+    """The model does not explain the edge, so go on from what was timed."""
+    series, start = estimate.series, estimate.series.start
+    speeds_mps, times_s = series.speed_mps[node], series.time_s[node]
+    length_m, began_s = float(series.place_m[node] - series.place_m[start]), mean(series.time_s[start])
+    if seen_s - began_s > tuning.SHORTEST_TIMING_S:
+        rolled_mps = length_m / max(mean(times_s) - began_s, 1e-3) if arrived else 0.0
+        gain_mps = min(length_m / (seen_s - began_s) - rolled_mps, mean(speeds_mps) + 2)
+        speeds_mps += gain_mps
+        if gain_mps < 0 and not braked and seen_s - began_s > tuning.DRAG_FROM_S:
+            _suspect_drag(estimate, speeds_mps, -gain_mps, seen_s - began_s)
+    speeds_mps += _noise(estimate, tuning.SURPRISE_SIGMA_MPS)
+    times_s[:] = seen_s + _noise(estimate, estimate.site.timestamp_sigma_s)
+
+
+def _suspect_drag(estimate: Estimate, speeds_mps: Singles, slower_mps: float, over_s: float) -> None:
+    """The cut was slower all along, or it is losing speed. Replicas take both views, for later edges."""
+    resistances = estimate.series.replicas.resistance_n_per_kn
+    if estimate.undragged is None:
+        estimate.undragged = resistances.copy()
+    shares = np.maximum(estimate.rng.uniform(-0.5, 1.5, len(speeds_mps)), 0).astype(np.float32)
+    drag = 2000 * slower_mps / over_s / estimate.course.ground.gravity_mps2
+    resistances += shares * np.float32(min(drag, tuning.MOST_DRAG_N_PER_KN))
+    speeds_mps -= shares * np.float32(slower_mps)
+
+
+def _replace_stopped(estimate: Estimate, speeds_mps: Singles, times_s: Singles) -> bool:
+    """The cut got here, so copies of the replicas that did replace those that did not. False if none did."""
+    moving = np.count_nonzero(speeds_mps)
+    if 0 < moving < len(speeds_mps):
+        stopped = np.flatnonzero(speeds_mps == 0)
+        copied = estimate.rng.choice(np.flatnonzero(speeds_mps), len(stopped))
+        for values in (speeds_mps, times_s, estimate.series.replicas.draws):
+            values[..., stopped] = values[..., copied]
+    return bool(moving)
+
+
+def _noise(estimate: Estimate, sigma: float) -> Singles:
+    return estimate.rng.standard_normal(estimate.series.replicas.count, np.float32) * np.float32(sigma)

@@ -1,0 +1,198 @@
+"""Tracking as the core calls it."""
+
+from dataclasses import dataclass, field
+
+from humpctl.advisor.state.phase import Phase
+from humpctl.advisor.state.run import MeasuredExit, Run
+from humpctl.advisor.state.track import ExitEvidence
+from humpctl.advisor.state.yard_state import YardState
+from humpctl.advisor.tracking import kalman_filter, outages, runs, tuning
+from humpctl.advisor.tracking.cut_records import record_of
+from humpctl.advisor.tracking.dead_reckoning import reckon
+from humpctl.advisor.tracking.edges import Edges
+from humpctl.advisor.tracking.exit_speeds import new_exits
+from humpctl.advisor.tracking.list_check import check_against_list, check_route
+from humpctl.advisor.tracking.next_cut import ready_next_cut
+from humpctl.advisor.tracking.push_down import PushDowns
+from humpctl.advisor.tracking.radar import take_radar
+from humpctl.advisor.tracking.section_faults import check_sections, take_old_state
+from humpctl.advisor.tracking.stalls import Stalls, overdue_s
+from humpctl.advisor.tracking.train_queue import TrainQueue
+from humpctl.messages import inputs as i
+from humpctl.messages.outputs import CutRecord
+from humpctl.yard.layout import Route
+
+
+@dataclass
+class Review:
+    """What the runs have shown since they were last looked at."""
+
+    moved: list[Run] = field(default_factory=list)
+    exits: list[MeasuredExit] = field(default_factory=list)
+    ended: list[Run] = field(default_factory=list)
+
+
+class Tracker:
+    def __init__(self, state: YardState) -> None:
+        self._state = state
+        self._queue = TrainQueue(state)
+        self._stalls = Stalls(state)
+        self._push_downs = PushDowns(state)
+        self._edges = Edges(state, self._push_downs)
+        self._moved: list[Run] = []
+        self._aimed: list[Run] = []
+        """Runs that have had their park advice, and that their tracks do not yet know of."""
+
+    def take_edge(self, event: i.SectionState, late: bool, after_loss: bool) -> Run | None:
+        run = self._edges.take(event, late, after_loss)
+        if run and run not in self._moved:
+            self._moved.append(run)
+        return run
+
+    def take_old_state(self, event: i.SectionState) -> None:
+        take_old_state(self._state, event)
+
+    def take_report(self, event: i.Input) -> None:
+        state = self._state
+        match event:
+            case i.TrainList():
+                self._queue.take_list(event, state.now_s)
+            case i.Weighbridge():
+                self._queue.take_mass(event)
+            case i.Resync():
+                self._queue.resync(event, state.now_s)
+            case i.Humping():
+                self._take_humping(event)
+            case i.Radar():
+                take_radar(state, event)
+            case i.Resume():
+                self._stalls.all_clear()
+            case i.PushDown():
+                waiting = train.waiting if (train := state.train(event.train_id)) else []
+                if waiting and waiting[0].number == event.cut:  # else the track circuits have shown it already
+                    (self._push_downs.begin if event.state == "started" else self._push_downs.finish)(waiting[0])
+        state.changes.to_any_cut |= isinstance(event, i.TrainList | i.Weighbridge)
+
+    def take_free_length(self, event: i.TrackState) -> ExitEvidence | None:
+        state = self._state
+        route, track = state.yard.routes[event.track], state.tracks[event.track]
+        if abs(event.free_length_m - track.last_report_m) > tuning.NEW_FILL_M:
+            self._stalls.track_reported(route, event.free_length_m)
+        state.changes.to_near_cuts = True
+        state.changes.to_any_cut |= not any(run.started for run in state.runs)
+        for run in state.runs:
+            if run.route is route or not run.cut.track_known:
+                run.control.forget_limits()
+        return track.report(event.free_length_m, event.unix_s)
+
+    def after_outage(self) -> list[Run]:
+        return outages.after_outage(self._state)
+
+    def reckon(self) -> list[Run]:
+        """Returns the runs that must by now have entered a section, though it cannot show them."""
+        state, moved = self._state, []
+        before = {run: (run.started, run.route) for run in state.runs}
+        for found in reckon(state, state.now_s):
+            started, route = before[found.run]
+            if not started:
+                runs.start(state, found.run)
+            if found.rerouted:
+                check_route(state, found.run, route, found.section)
+            moved.append(found.run)
+        return moved
+
+    def follow_speed(self, run: Run) -> None:
+        runs.follow_speed(self._state, run, self._state.now_s)
+
+    def before_advice(self, run: Run) -> None:
+        if run.advised == len(run.route.positions) - 1 and run.approaching:
+            kalman_filter.forget_drag(run.estimate)
+
+    def note_aimed(self, run: Run) -> None:
+        self._aimed.append(run)
+
+    def send_to_tracks(self, route: Route | None = None) -> list[Run]:
+        """Tells the tracks of the runs that have been aimed; with a `route`, only if one of them is on it."""
+        if route and not any(run.route is route for run in self._aimed):
+            return []
+        aimed, self._aimed = self._aimed, []
+        for run in aimed:
+            track = self._state.tracks[run.route.track]
+            if not track.holds(run.cut):
+                track.guard = track.guard.after_rolling(run.cut.consist)
+            track.receive(run)
+            self._state.changes.to_near_cuts = True
+        return aimed
+
+    def review(self) -> Review:
+        """The checks that can wait until the urgent advice is out."""
+        state, review = self._state, Review()
+        moved, self._moved = self._moved, []
+        for run in list(state.runs):
+            if not run.started or run not in state.runs:
+                continue
+            if run in moved or run.unseen:
+                check_against_list(state, run)
+                check_sections(state, run)
+            if run in moved:
+                self._stalls.after_edge(run)
+                review.moved.append(run)
+                review.exits += new_exits(run)
+            if self._has_ended(run):
+                review.ended.append(run)
+        return review
+
+    def retire(self, run: Run) -> CutRecord:
+        cut, state, track = run.cut, self._state, self._state.tracks[run.route.track]
+        if track.holds(cut):
+            track.receive(run, state.site.brakes_unevenly)
+        record = record_of(run, track, state.ts)
+        track.note_window(record.window_m or 0.0)
+        if run.done:
+            self._stalls.moves_again(run)
+        state.runs.remove(run)
+        if run.done and not run.given_up:
+            cut.move_to(Phase.ON_TRACK)
+            state.running_out[cut] = track.rest_s(cut)
+        elif f"stall:{cut.key}" not in state.obstructions:  # else it still stands in the way
+            cut.move_to(Phase.LOST)
+        for section in cut.route.sections:
+            if (circuit := state.circuits[section.id]).owner is run:
+                circuit.owner = None
+        cut.drop_tables()
+        return record
+
+    def pass_time(self) -> list[CutRecord]:
+        """Returns the records of the cuts that have been pushed down."""
+        state, now_s = self._state, self._state.now_s
+        for cut in [cut for cut, rest_s in state.running_out.items() if not 0 < rest_s - now_s < tuning.RUN_OUT_S]:
+            cut.move_to(Phase.AT_REST)
+            del state.running_out[cut]
+        self._queue.expire(now_s)
+        ready_next_cut(state, now_s)
+        records, self._push_downs.records = self._push_downs.records, []
+        return records
+
+    def _take_humping(self, event: i.Humping) -> None:
+        state, train = self._state, self._state.train(event.train_id)
+        begins = event.state == "pushing" and not (train and train.schedule.reported)
+        self._queue.take_humping(event)
+        # Nobody starts a new train with a cut standing in the switches, unless a section still shows it.
+        shown = (circuit.occupied and circuit.fault in (None, "unexplained") for circuit in state.circuits.values())
+        if begins and state.obstructions and not any(shown):
+            self._stalls.all_clear()
+        # Where the plan sets the speed, the speed does not change the plan.
+        state.changes.to_any_cut |= begins or event.state != "pushing" or not state.model.advise_humping_speed
+
+    def _has_ended(self, run: Run) -> bool:
+        state, late_s = self._state, overdue_s(run, self._state.now_s)
+        if late_s > (tuning.UNLISTED_START_S if run.cut.is_stand_in else 0) and run.provisional:
+            self._edges.give_up_start(run)
+            return False
+        if state.circuits.may_be_coupled(run) and late_s < tuning.GIVEN_UP_S:
+            return False
+        if 0 < late_s < tuning.SILENCE_S and outages.all_silent(state, self._edges.heard_s):
+            state.inputs.outage_open = True
+        elif late_s > 0:
+            self._stalls.overdue(run)
+        return run.done or late_s > tuning.GIVEN_UP_S

@@ -1,0 +1,93 @@
+"""Tracking's constants. All are assumed."""
+
+# Association. Costs are in the units of log(1 + z²), z being the miss of the forecast in σ.
+SKIPPED_EDGE_COST = 0.7  # cheap, since two cuts in one section hide edges from each other
+UNTIMED_COST = 1.5  # for a train's first cut, whose time nothing tells
+WRONG_STAMP_COST = 2.0  # the gain for which an edge's arrival is believed before its timestamp
+MISROUTE_COST = 2.5  # as much as a miss of about 3 σ
+TIMELY_COST = 3.0  # up to here an edge is on time: about 4 σ
+OVERTAKING_COST = 4.0  # cuts cannot overtake, so the one ahead would have to have passed unseen
+OFF_SCHEDULE_COST = 4.0  # the most for a first edge, since the train may be early or late by any time
+UNEXPLAINED_COST = 12.0  # above this the section is at fault
+MOST_SKIPPED = 8  # edges: four sections in a row
+MOST_SKIPPED_AT_START = 3  # fewer, so that a fault far down starts no cut
+STARTING_SECTIONS = 2  # a movement is first seen in one of these, since one may be dead
+ASSOCIATION_SIGMA_S = 0.15  # added to every forecast, so that a sharp one does not rule an edge out
+BORNE_OUT_S = 15.0  # unexplained edges of successive sections within this are one movement
+SAME_MOMENT_S = 0.7  # edges of different topics may swap places within this
+FIRST_EDGE_WRONG_S = 1.0  # a second edge this far off, plus the next, shows that the first was not the cut's
+FIRST_EDGE_WRONG_SIGMAS = 4.0
+NEXT_SECTION_S = 4.5  # the longest that a rolling cut takes from one section to the one that adjoins it
+
+# The ensemble Kalman filter
+SURPRISE_SIGMA_MPS = 0.3  # of the speed, after an edge that the model does not explain
+SHORTEST_TIMING_S = 0.5  # a shorter stretch says nothing about speed
+SLOWEST_MPS = 0.05  # a cut that has just made an edge is moving
+LEAST_RESISTANCE_N_PER_KN = 0.05  # the update must not make one negative
+SPEED_MARGIN_MPS = 0.5  # over the fastest replica, for the earliest time at which the cut can be anywhere
+DRAG_FROM_S = 2.0  # a shorter stretch cannot tell drag from a wrong timestamp
+MOST_DRAG_N_PER_KN = 30.0  # about a handbrake fully on
+SAME_SPEED_MPS = 0.02  # a smaller change of the humping speed is not worth a new forecast
+
+# Dead reckoning
+HIDDEN_AFTER_SIGMAS = 2.0  # past its time, for a cut to be taken to be in a section that was occupied already
+MISSED_AFTER_SIGMAS = 4.0  # the same for a section that shows clear, which is less likely to hide it
+CLOSE_S = 0.5  # a cut that left so shortly before may still have hidden the next
+
+# Track circuits' faults
+STRADDLE_S = 3.0  # the longest that a section shows clear under one long wagon
+SILENT_AFTER_M = 2.0  # a cut must be this far into a section that has not shown it,
+SILENT_AFTER_S = 1.5  # and for this long, since the message may be late
+ROLL_BACK_S = 120.0  # a slow wagon takes up to this from one section to the one above it
+ROLL_BACK_ON_M = 30.0  # how much further it is taken to come
+SILENT_SIGMAS = 3.0  # past their times, for several cuts' edges to count as missed
+SILENCE_S = 15.0  # for which cuts that fall silent together are put down to the sensors
+IN_FLIGHT_S = 0.5  # edges made this shortly before an outage ended may yet arrive
+
+# Stalls
+OVERDUE_SIGMAS = 5.0  # a false stall brakes the cuts behind for nothing, so a cut must be very late,
+OVERDUE_S = 3.0  # and by more than a late message would explain
+GIVEN_UP_S = 90.0  # after a cut is overdue, no more is awaited of it
+UNLISTED_START_S = 20.0  # allowed for a stand-in's second edge: a long cut is pushed through the first section
+STALL_LIKELY = 0.7  # of its replicas must stop short, for a dragging cut to count as stalled
+NEAR_END = 0.1  # the quantile of a place that is planned with, where nearer is worse
+BRAKE_ON_N_PER_KN = 5.0  # more than the worst design runner has
+CRAWL_MPS = 2.5  # from here on, a cut behind it would close too fast
+MOVING_WELL_MPS = 1.5  # a stalled cut that is seen this fast has got going again
+NEW_FILL_M = 5.0  # a smaller change in a track's report is noise
+ROOM_BEHIND_M = 5.0  # reported free, for the park retarder to be clear
+RUN_OUT_S = 1800.0  # no cut rolls for longer, so a later time of rest means that the clock has stepped back
+
+# A cut's length and its list
+MEASURING_SECTIONS = 3  # further down, two cuts may well share a section
+MEASURED_UNTIL_SECTION = 7  # a long cut's front is about here when its tail leaves those
+SHORTEST_SPAN_M = 5.0  # a shorter span is one bogie of a long wagon
+BETWEEN_SHARE = 0.06  # of a stretch: the error of a place that is interpolated within it
+BEYOND_SHARE = 0.3  # of the distance: the error of one that is extrapolated
+SPAN_SLACK_M = 5.0  # lengths in lists are often a type's typical one,
+SPAN_SLACK_SHARE = 0.04  # for each wagon
+STAND_IN_SLACK_M = 3.0  # a stand-in is made again only for a larger difference
+WAGON_LENGTHS_M = (9.5, 17.0)  # a stand-in's wagons stay ordinary, so that no section clears under one
+GROWN_M = 10.0  # the step by which a stand-in grows while its tail has not been seen
+STRAYS_WITHIN_CUTS = 4  # two misroutes so close together point to the list
+TOO_EASY_SHARE = 0.3  # of the resistance expected: hardly one light wagon in a thousand rolls so well
+LOADED_T = 60.0  # a heavier wagon is braked as loaded already
+SAME_MASS_SHARE = 0.03  # a weighing within this changes no table
+WRONG_MASS_SHARE = 0.5  # beyond this the list has a loaded wagon for an empty one, or the reverse
+
+# Trains
+FOLLOWS_MPS = 0.1  # a driver within this of the advice is following it
+OVER_CREST_SLACK_M = 10.0  # the error of a train's place when it finishes
+LAST_CUTS_S = 60.0  # how long cuts may take from `finished` to the first section
+
+# Push-downs
+FREE_ABOVE_MPS = 0.8  # over the fastest pushing, a cut must be rolling free
+PUSHED_WITHIN_MPS = 0.4  # and within this of it, a cut that should be faster is being pushed
+LEAST_TIMING_S = 0.05  # keeps a speed finite where two edges have one timestamp
+
+# Exit speeds
+EXIT_STRETCH_M = 20.0  # of free rolling, over which an exit speed is timed
+EXIT_SIGMA_MPS = 0.1  # what the model adds to a measured exit speed
+UNEVEN_EXIT_SIGMA_MPS = 0.2  # of one that is taken from the time inside the position
+RADAR_AT_EXIT_S = 1.0  # a reading this near the exit is the exit speed
+RADAR_NEAR_EXIT_S = 1.5  # and one this near its forecast time leaves the park retarder little more to do
