@@ -87,6 +87,16 @@ def run_train(yard, job, truths=None, site=None, wire=None, advisor=None):
     return Run(simulator.results, messages)
 
 
+def run_trains(yard, jobs, site=None, advisor=None):
+    """One after another, with one advisor. Returns every cut's result."""
+    advisor, results, unix_s = advisor or Advisor(yard, FIXED_SPEED), [], START_UNIX_S
+    for job in jobs:
+        simulator = Simulator(yard, job, unix_s, site)
+        hump(simulator, advisor.handle)
+        results, unix_s = results + simulator.results, simulator.unix_s + 60
+    return results
+
+
 def edited_yard(tmp_path, *changes, name="reference"):
     text = (DATA_DIR / "yards" / f"{name}.toml").read_text(encoding="utf-8")
     for old, new in zip(changes[::2], changes[1::2], strict=True):

@@ -3,17 +3,12 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 
-from humpctl.advisor.core import Advisor, Event, Output
-from humpctl.advisor.model import Model
+from humpctl.advisor.core import Event, Output
 from humpctl.advisor.planning import TableOrder, TablesReady, build_tables
 from humpctl.messages.base import Message
-from humpctl.yard.layout import Yard
-from humpsim.results import CutResult
-from humpsim.scenario import Job, Site
 from humpsim.simulator import Simulator
 
 START_UNIX_S = 1_767_225_600.0  # 2026-01-01; any fixed time keeps runs repeatable
-_BETWEEN_TRAINS_S = 60.0
 
 Handler = Callable[[Event], Sequence[Output]]
 Builder = Callable[[TableOrder], TablesReady]
@@ -47,16 +42,3 @@ def hump(simulator: Simulator, handle: Handler, build: Builder = build_tables) -
         exchange(simulator.advance())
     exchange(simulator.clear())
     return published
-
-
-def hump_all(
-    yard: Yard, jobs: Iterable[Job], site: Site | None = None, handle: Handler | None = None
-) -> list[CutResult]:
-    handle = handle or Advisor(yard, Model(advise_humping_speed=site is not None and site.follows_speed_advice)).handle
-    results, unix_s = [], START_UNIX_S
-    for job in jobs:
-        simulator = Simulator(yard, job, unix_s, site)
-        hump(simulator, handle)
-        results += simulator.results
-        unix_s = simulator.unix_s + _BETWEEN_TRAINS_S
-    return results

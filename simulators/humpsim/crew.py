@@ -3,22 +3,18 @@
 They act only on what the daemon tells them, and each job takes them the same assumed time.
 """
 
-from typing import TYPE_CHECKING
-
 from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import Input, ResetCalibration, Resume, Resync, RetarderPower, TrackState, TrainList
 from humpctl.messages.outputs import Alarm, HumpingSpeed
-
-if TYPE_CHECKING:
-    from humpsim.simulator import Simulator
+from humpsim.hump import Hump
 
 JOB_S = 30.0
 _NAME = "crew"
 
 
 class Crew:
-    def __init__(self, simulator: "Simulator") -> None:
-        self._simulator = simulator
+    def __init__(self, hump: Hump) -> None:
+        self._hump = hump
         self._alarms: dict[str, Alarm] = {}
         self._list_doubted_s: float | None = None
         self._helped_s = 0.0
@@ -30,41 +26,29 @@ class Crew:
             return
         self._alarms[alarm.id] = alarm
         if alarm.kind == "list_mismatch" and alarm.severity == "critical" and self._list_doubted_s is None:
-            self._list_doubted_s = self._simulator.unix_s
+            self._list_doubted_s = self._hump.unix_s
 
     def work(self, standing_since_s: float | None) -> list[Input]:
         """`standing_since_s` is a Unix time."""
-        now_s, messages = self._simulator.unix_s, []
+        now_s, messages = self._hump.unix_s, []
         if self._list_doubted_s is not None and now_s > self._list_doubted_s + JOB_S:
             self._list_doubted_s = None
             messages += self._right_list()
-        if self._simulator.shunter.cut is not None:
+        if self._hump.shunter.cut is not None:
             return messages
-        advice, simulator = self.speed_advice, self._simulator
-        if (
-            standing_since_s
-            and advice
-            and advice.push_down
-            and not advice.speed_mps
-            and simulator.push_down(advice.cut)
-        ):
+        advice, hump = self.speed_advice, self._hump
+        if standing_since_s and advice and advice.push_down and not advice.speed_mps and hump.push_down(advice.cut):
             return messages
         waited = standing_since_s is not None and now_s > max(standing_since_s, self._helped_s) + JOB_S
-        if (
-            waited
-            and not simulator.any_rolls_on_hump()
-            and not (advice and advice.push_down and not simulator.stalled())
-        ):
+        if waited and not hump.any_rolls_on_hump() and not (advice and advice.push_down and not hump.stalled()):
             self._helped_s = now_s
             messages += self._clear_the_way()
         return messages
 
     def _right_list(self) -> list[Input]:
-        simulator = self._simulator
-        job, ts = simulator.job, timestamp(simulator.unix_s)
-        coming = next(
-            (result.number for result in simulator.results if not (result.entered_s or result.pushed_down)), None
-        )
+        hump = self._hump
+        job, ts = hump.job, timestamp(hump.unix_s)
+        coming = next((result.number for result in hump.results if not (result.entered_s or result.pushed_down)), None)
         if coming is None:
             return []
         return [
@@ -73,15 +57,15 @@ class Crew:
         ]
 
     def _clear_the_way(self) -> list[Input]:
-        simulator, mishaps = self._simulator, self._simulator.mishaps
-        ts, messages = timestamp(simulator.unix_s), simulator.remove_stalled()
+        hump, mishaps = self._hump, self._hump.mishaps
+        ts, messages = timestamp(hump.unix_s), hump.remove_stalled()
         full = {alarm.track for alarm in self._alarms.values() if alarm.kind == "track_full" and alarm.track}
         for track in sorted(full | mishaps.rolled_back.keys()):
             if track in mishaps.rolled_back:
                 mishaps.secure(track)
-            messages += simulator.empty_track(track)
+            messages += hump.empty_track(track)
         for track in sorted(mishaps.closed):
-            messages.append(TrackState(ts=ts, track=track, free_length_m=simulator.free_length_m(track), closed=False))
+            messages.append(TrackState(ts=ts, track=track, free_length_m=hump.free_length_m(track), closed=False))
         mishaps.closed.clear()
         if any(alarm.kind in ("no_domain", "weak_retarder") for alarm in self._alarms.values()):
             for position in sorted(mishaps.weakened):

@@ -140,10 +140,6 @@ def jobs(
         yield Job(train_id, cuts, air, free_lengths_m, speed_mps or yard.nominal_speed_mps, (seed, number))
 
 
-def standard_cuts(yard: Yard, rng: np.random.Generator) -> tuple[Cut, ...]:
-    return _cuts(yard, rng, STANDARD, None)
-
-
 def _cuts(yard: Yard, rng: np.random.Generator, traffic: Profile, pairs: NDArray[np.float64] | None) -> tuple[Cut, ...]:
     """What the standard traffic lacks takes no draw, so that a seed keeps giving it the same trains."""
     wagons, names = traffic.wagons_in_train(yard), list(yard.routes)

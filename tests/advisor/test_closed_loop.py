@@ -7,12 +7,11 @@ import pytest
 from humpctl.advisor.planning import TablesReady
 from humpctl.messages.inputs import Humping, SectionState, TrackState, Weather
 from humpctl.messages.outputs import Alarm, Plan
-from humpctl.studies.closed_loop import hump_all
 from humpctl.trains.sorting_list import SAMPLE_TRAIN, read_sorting_list
 from humpsim.results import Summary
 from humpsim.scenario import Site
 from humpsim.traffic import jobs
-from tests.helpers import empty, job_of, loaded, one_position_yard, run_train, truth
+from tests.helpers import empty, job_of, loaded, one_position_yard, run_train, run_trains, truth
 from validation.cases import cut_of
 
 
@@ -52,7 +51,7 @@ def test_the_plan_comes_before_any_advice_and_covers_the_train(sample):
 
 
 def test_standard_traffic_keeps_the_limits(yard):
-    summary = Summary.of(hump_all(yard, jobs(yard, 8, seed=11)))
+    summary = Summary.of(run_trains(yard, jobs(yard, 8, seed=11)))
     assert summary.entry_advices == summary.entries == 3 * summary.cuts
     assert summary.cuts_over_5_kmh <= 0.1 * summary.cuts
     assert summary.cuts_over_10_kmh + summary.stalled_cuts + summary.misrouted_cuts <= 0.01 * summary.cuts
@@ -70,7 +69,7 @@ def test_a_light_wagon_that_rolls_well_is_not_taken_to_roll_for_ever(yard, resis
 def test_other_layouts(small_yard):
     for layout in (small_yard, one_position_yard()):
         trains = [replace(job, free_lengths_m=dict.fromkeys(layout.routes, 350.0)) for job in jobs(layout, 4, seed=2)]
-        summary = Summary.of(hump_all(layout, trains))
+        summary = Summary.of(run_trains(layout, trains))
         assert summary.entry_advices == summary.entries >= summary.cuts
         assert summary.cuts_over_5_kmh <= 0.15 * summary.cuts
         assert summary.cuts_over_10_kmh == summary.stalled_cuts == 0

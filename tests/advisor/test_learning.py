@@ -11,11 +11,10 @@ from humpctl.advisor.state.site import Site as LearnedSite
 from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import ResetCalibration
 from humpctl.messages.outputs import Calibration, CutRecord
-from humpctl.studies.closed_loop import hump_all
 from humpsim.results import Summary
 from humpsim.scenario import Site
 from humpsim.traffic import jobs
-from tests.helpers import FIXED_SPEED, job_of, loaded, run_train, truth
+from tests.helpers import FIXED_SPEED, job_of, loaded, run_train, run_trains, truth
 
 TS = timestamp(0)
 ODD_SITE = Site(resistance_factor=0.8, bias_mps=0.3, timestamp_sigma_s=0.08)
@@ -24,7 +23,7 @@ ODD_SITE = Site(resistance_factor=0.8, bias_mps=0.3, timestamp_sigma_s=0.08)
 @pytest.fixture(scope="module")
 def taught(yard):
     advisor = Advisor(yard, FIXED_SPEED)
-    return advisor, hump_all(yard, jobs(yard, 4, seed=5), ODD_SITE, advisor.handle)
+    return advisor, run_trains(yard, jobs(yard, 4, seed=5), ODD_SITE, advisor)
 
 
 def test_an_odd_site_is_learned_and_the_coupling_limits_hold(taught):
@@ -39,7 +38,7 @@ def test_an_odd_site_is_learned_and_the_coupling_limits_hold(taught):
 
 def test_a_weak_position_is_learned_from_the_cuts_that_need_all_its_power(yard):
     advisor = Advisor(yard, FIXED_SPEED)
-    hump_all(yard, jobs(yard, 4, seed=5), Site(power_factor=0.8), advisor.handle)
+    run_trains(yard, jobs(yard, 4, seed=5), Site(power_factor=0.8), advisor)
     assert 0.72 < advisor.calibration().positions["r3-1"].power_fraction < 0.92
 
 

@@ -8,8 +8,10 @@ import sys
 from numba.core.registry import CPUDispatcher
 from humpctl.advisor.model import Model
 from humpctl.service.warmup import warm_up
-from humpctl.studies.closed_loop import hump_all
+from humpctl.advisor.core import Advisor
+from humpctl.studies.closed_loop import START_UNIX_S, hump
 from humpctl.yard.loading import load_yard
+from humpsim.simulator import Simulator
 from humpsim.traffic import jobs
 
 def signatures():
@@ -20,7 +22,8 @@ def signatures():
 yard = load_yard(sys.argv[1])
 warm_up(yard, Model())
 warm = signatures()
-hump_all(yard, jobs(yard, 1, 1, speed_mps=yard.highest_speed_mps))
+job = next(jobs(yard, 1, 1, speed_mps=yard.highest_speed_mps))
+hump(Simulator(yard, job, START_UNIX_S), Advisor(yard, Model(advise_humping_speed=False)).handle)
 assert len(warm) > 5
 assert signatures() == warm, signatures() - warm
 """

@@ -4,22 +4,28 @@ import numpy as np
 import pytest
 
 from humpctl.errors import InputError
-from humpctl.studies.evaluation.compare import Request, compare, parse_arms
+from humpctl.studies.evaluation.compare import Request, compare_on, parse_arms
 from humpctl.studies.evaluation.equal_risk import equal_risk
 from humpctl.studies.evaluation.figures import figures_of, risk_ratio
 from humpctl.studies.evaluation.report import findings_of, title_of, write_report
 from humpctl.studies.evaluation.runs import Arm, Tally, run_shift
 from humpctl.studies.evaluation.scenarios import Scenario
+from humpctl.studies.runner import Runner
 from humpsim.results import Summary
 from humpsim.traffic import Profile
 from tests import helpers
 from tests.helpers import json_of
 
 
+def compare(request, workers=None):
+    with Runner(workers) as runner:
+        return compare_on(runner, request)
+
+
 @pytest.fixture(scope="module")
 def comparison():
     arms = parse_arms(["table", "static", "thesis", "humpctl", "oracle", "humpctl@advised"], 2.2, ["standard"])
-    return compare(Request("reference", Scenario("traffic", "mild", 7), arms, 5), lambda _: None)
+    return compare(Request("reference", Scenario("traffic", "mild", 7), arms, 5))
 
 
 def test_humpctl_keeps_its_lead_on_a_small_seeded_run(comparison):
@@ -135,7 +141,7 @@ def test_the_gain_in_wagons_an_hour_is_told_with_its_doubt(comparison, rate, end
 def test_full_tracks_held_cuts_and_the_site_are_told():
     crowding = Profile(train_wagons=30, cut_wagons={"5": 1.0}, tracks={"Ash": 0.5, "Birch": 0.5})
     arms = parse_arms(["static"], 1.2, ["weak"])
-    found = compare(Request("small", Scenario("traffic", "mild", 1, traffic=crowding), arms, 2), lambda _: None, 1)
+    found = compare(Request("small", Scenario("traffic", "mild", 1, traffic=crowding), arms, 2), workers=1)
     assert "site weak" in title_of(found)
     assert any("found their track full" in line for line in findings_of(found))
     held = found.model_copy(update={"policies": {"x": found.policies["static"].model_copy(update={"held_cuts": 1})}})

@@ -1,6 +1,6 @@
 """A whole comparison: which arms it needs, running them, and what they show."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -80,12 +80,6 @@ def _speed_mps(name: str, text: str | float) -> float:
     if not 0.1 <= speed_mps <= 5:
         raise InputError(f"{name}: the speed must be 0.1 to 5 m/s, or `advised`")
     return speed_mps
-
-
-def compare(request: Request, progress: Callable[[int], None], workers: int | None = None) -> Comparison:
-    """`progress` gets the number of trains done. The figures do not depend on the number of workers."""
-    with Runner(workers, watch=lambda stage, done, _: progress(done) if stage == _HUMPING else None) as runner:
-        return compare_on(runner, request)
 
 
 def compare_on(runner: Runner, request: Request) -> Comparison:
