@@ -16,6 +16,7 @@ from humpctl.advisor.model import Model
 from humpctl.advisor.state.basis import Basis, prior_trial
 from humpctl.cli.main import main
 from humpctl.files import DATA_DIR
+from humpctl.messages.base import timestamp
 from humpctl.messages.outputs import Advice, Alarm
 from humpctl.physics.conditions import Conditions
 from humpctl.studies.closed_loop import START_UNIX_S, hump
@@ -29,6 +30,10 @@ DATA = Path(__file__).parent / "data"
 FIXED_SPEED = Model(advise_humping_speed=False)
 EXAMPLES = int(os.environ.get("EXAMPLES", "40"))
 CALM = Conditions(1.7, 10, 0, 0, 0)
+
+
+def at(seconds):
+    return timestamp(START_UNIX_S + seconds)
 
 
 def loaded(track, wagons=1):

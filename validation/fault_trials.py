@@ -8,7 +8,7 @@ from humpctl.advisor.events import Arrival
 from humpctl.advisor.planning import TablesReady
 from humpctl.messages.base import Message
 from humpctl.messages.inputs import Input
-from humpctl.messages.outputs import Advice, Alarm, HumpingSpeed
+from humpctl.messages.outputs import Advice, Alarm, Hold, HumpingSpeed, HumpState
 from humpctl.studies.closed_loop import START_UNIX_S, Builder, hump
 from humpctl.yard.layout import Yard
 from humpsim.results import CutResult
@@ -16,15 +16,21 @@ from humpsim.scenario import Job, Site
 from humpsim.simulator import Simulator
 
 _LATE_TABLES_S = 60.0
-_FAULT_KINDS = (
+_ROOM_SLACK_M = 15.0  # a track this near to full is as good as full
+_NEVER_IN_SOUND_TRAFFIC = (
     "section_fault",
     "list_mismatch",
+    "list_expired",
     "weak_retarder",
     "roll_back",
+    "closed_track",
     "stale_input",
     "clock_skew",
     "lost_messages",
+    "blind",
 )
+_STATED_BY_THE_MODEL = ("no_domain", "no_braking", "cover_complete")
+"""These claim nothing that a run could refute."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,11 @@ class Trial:
         """Each alarm once, of the given kinds or of all."""
         alarms = [m for m in self.published if isinstance(m, Alarm) and m.active and (not kinds or m.kind in kinds)]
         return sorted({alarm.id: alarm for alarm in reversed(alarms)}.values(), key=lambda alarm: alarm.ts)
+
+    def holds(self) -> list[Hold]:
+        """Each once."""
+        states = [message for message in self.published if isinstance(message, HumpState)]
+        return list({hold.id: hold for state in reversed(states) for hold in state.holds}.values())
 
     def entry_advices(self) -> list[Advice]:
         return [message for message in self.published if isinstance(message, Advice) and message.stage == "entry"]
@@ -67,21 +78,31 @@ def run_trial(yard: Yard, job: Job, site: Site, build: Builder, advisor: Advisor
     return Trial(simulator, hump(simulator, handle, build))
 
 
-def is_false(alarm: Alarm, results: Sequence[CutResult], yard: Yard) -> bool:
-    """For an alarm in fault-free traffic: whether what it says did not happen.
+def is_false(told: Alarm | Hold, simulator: Simulator, yard: Yard) -> bool:
+    """For an alarm or a hold in fault-free traffic: whether what it says did not happen.
 
-    Those that only state what the inputs or the model imply, such as `no_domain`, cannot be false in this sense.
+    Raises `KeyError` for a kind that it has no test for.
     """
-    if alarm.kind in _FAULT_KINDS or alarm.cut is None or alarm.cut > len(results):
-        return alarm.kind in _FAULT_KINDS
-    result = results[alarm.cut - 1]
-    if alarm.kind == "overspeed" and alarm.severity == "warning":
-        return all(p.entry_mps <= yard.positions[p.position].highest_entry_mps for p in result.passages)
-    stands_on_hump = result.stalled or len(result.passages) < len(yard.routes[result.track].positions)
+    if told.kind in _STATED_BY_THE_MODEL:
+        return False
+    if told.kind in _NEVER_IN_SOUND_TRAFFIC:
+        return True
+    results, job = simulator.results, simulator.job
+    result = results[min(told.cut or 1, len(results)) - 1]
+    ahead = [other for other in results[: result.number] if other.track == result.track]
+    taken_m = sum(job.cuts[other.number - 1].length_m + other.window_m * (other is not result) for other in ahead)
+    no_room = taken_m + _ROOM_SLACK_M > job.free_lengths_m[result.track]
+    entered_fast = any(p.entry_mps > yard.positions[p.position].highest_entry_mps for p in result.passages)
+    left_the_hump = len(result.passages) == len(yard.routes[result.track].positions) and result.passages[-1].exit_s
     happened = {
-        "overspeed": result.over_5_kmh,
-        "stall": stands_on_hump or result.passages[-1].exit_s is None,
+        "overspeed": entered_fast if isinstance(told, Alarm) and told.severity == "warning" else result.over_5_kmh,
+        "stall": result.stalled or not left_the_hump,
         "misroute": result.misrouted,
         "catch_up": result.shared_a_section or result.caught_up,
-    }
-    return not happened.get(alarm.kind, True)
+        "track_full": no_room,
+        "no_room": no_room,
+        "no_hump": result.no_hump,
+        "push_down": result.no_hump or result.pushed_down,
+        "shunting": False,  # an engine's own run is not judged here
+    }[told.kind]
+    return not (happened and told.train_id == job.train_id and told.cut == result.number)

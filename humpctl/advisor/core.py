@@ -6,7 +6,6 @@ like any other, so the same events always give the same advice. An event that it
 Its parts do not call each other. They share the state, and this module takes each event through them.
 """
 
-import contextlib
 from datetime import datetime
 
 from humpctl.advisor.calibration.calibrator import Calibrator
@@ -16,7 +15,7 @@ from humpctl.advisor.events import UNTIMED, Arrival, Condition, Outage
 from humpctl.advisor.inputs.message_filter import MessageFilter
 from humpctl.advisor.inputs.names import check_names
 from humpctl.advisor.inputs.reports import Reports
-from humpctl.advisor.memory import Memory, memory_of, recall
+from humpctl.advisor.memory import Memory, memory_of, recall, waiting_trains
 from humpctl.advisor.model import Model
 from humpctl.advisor.planning import TableOrder, TablesReady
 from humpctl.advisor.planning.plan_message import plan_of
@@ -29,10 +28,9 @@ from humpctl.advisor.supervision.supervisor import Supervisor
 from humpctl.advisor.supervision.track_checks import track_statuses
 from humpctl.advisor.tracking.tracker import Tracker
 from humpctl.advisor.view import View
-from humpctl.errors import InputError
 from humpctl.messages.base import Message, timestamp
 from humpctl.messages.inputs import Clock, Input, ResetCalibration, SectionState, TrackState
-from humpctl.messages.outputs import Advice, Alarm, Calibration, HumpingSpeed, Stage
+from humpctl.messages.outputs import Advice, Alarm, Calibration, HumpingSpeed, HumpState, Stage
 from humpctl.yard.layout import Route, Yard
 
 Event = Input | TablesReady | Outage | Condition
@@ -56,11 +54,10 @@ class Advisor:
         self.view = View(state)
         self._humping_speed: HumpingSpeed | None = None
         self._has_humped = memory.usual_speed_mps is not None
-        for message in memory.trains:
-            with contextlib.suppress(InputError):  # the yard file may have changed
-                check_names(state, message)
-                self._tracker.take_report(message)
+        for train, listed_s in waiting_trains(memory, state):
+            self._tracker.restore(train, listed_s)
         self._supervisor.check_waiting_cuts()
+        self._hump_state = self._supervisor.hump_state()
 
     def handle(self, event: Event, arrival: Arrival = UNTIMED) -> list[Output]:
         """Raises `InputError` if the event names something that the yard does not have.
@@ -77,11 +74,10 @@ class Advisor:
                 # The clock is not moved on for it, since the yard may be out of hearing.
                 self._reports.take_fault(event)
                 return [*self._supervisor.alarms(timestamp(arrival.unix_s) if arrival.unix_s else self.ts)]
-            case Outage(unix_s=None):
-                self._state.inputs.outage_open = True
-                return []
             case Outage():
-                self._filter.set_time(event.unix_s or 0.0)
+                self._filter.take_outage(event)
+                if event.unix_s is None:
+                    return []
                 outputs += self._advise_entries(self._tracker.after_outage())
         # An entry's advice is urgent, and the rest can wait for the next event.
         if not any(isinstance(output, Advice) for output in outputs):
@@ -100,10 +96,11 @@ class Advisor:
 
     @property
     def busy(self) -> bool:
-        """A train is part way over the crest, or its cuts are on their way."""
+        """A train is part way over the crest, its cuts are on their way, or an engine is on the hump."""
         state = self._state
-        begun = any(train.started or train.schedule.reported or train.doubt for train in state.trains)
-        return begun or state.pushed is not None or any(run.started for run in state.runs)
+        engine = state.hump.movement is not None and state.hump.movement.bars != "nothing"
+        begun = any(train.begun or train.doubt for train in state.trains)
+        return begun or engine or any(run.started for run in state.runs)
 
     @property
     def moving(self) -> bool:
@@ -114,15 +111,19 @@ class Advisor:
     @property
     def alarms(self) -> list[Alarm]:
         """Those that hold, shown or not."""
-        return self._supervisor.annunciator.standing
+        return list(self._supervisor.annunciator.standing.values())
 
     @property
     def shown_alarms(self) -> list[Alarm]:
-        return list(self._supervisor.annunciator.active.values())
+        return list(self._supervisor.annunciator.shown.values())
 
     @property
     def humping_speed(self) -> HumpingSpeed | None:
         return self._humping_speed
+
+    @property
+    def hump_state(self) -> HumpState:
+        return self._hump_state
 
     @property
     def power_fractions(self) -> dict[str, float]:
@@ -150,7 +151,8 @@ class Advisor:
         state = self._state
         plans = [plan_of(train, self.ts, state.model) for train in state.trains if train.waiting]
         statuses = track_statuses(state.tracks, {}, self.ts)
-        return list(filter(None, (*plans, *statuses, self._humping_speed, self.calibration(), *self.shown_alarms)))
+        latest = (self._humping_speed, self._hump_state, self.calibration())
+        return list(filter(None, (*plans, *statuses, *latest, *self.shown_alarms)))
 
     def _take_input(self, event: Input, arrival: Arrival) -> list[Advice]:
         state = self._state
@@ -199,6 +201,7 @@ class Advisor:
         self._filter.pass_time()
         self._reports.pass_time(state.now_s)
         outputs += self._tracker.pass_time()
+        self._planner.pass_time()
         if changes.to_any_cut or changes.to_near_cuts:
             most_waiting = None if changes.to_any_cut else NEAR_CUTS
             changes.to_any_cut = changes.to_near_cuts = False
@@ -209,10 +212,13 @@ class Advisor:
             self._tracker.follow_speed(run)
             outputs += self._advise(run, "planned")
         outputs += self._calibrator.due(self.ts)
-        speed, last = advise_speed(state, self.ts), self._humping_speed
-        if speed and (last is None or vars(speed) != vars(last) | {"ts": self.ts}):
-            outputs.append(speed)
-        self._humping_speed = speed
+        hump_state, speed = self._supervisor.hump_state(), advise_speed(state, self.ts)
+        outputs += [
+            now
+            for now, last in ((speed, self._humping_speed), (hump_state, self._hump_state))
+            if now and _differs(now, last)
+        ]
+        self._humping_speed, self._hump_state = speed, hump_state
         return outputs
 
     def _advise_entries(self, runs: list[Run]) -> list[Advice]:
@@ -221,8 +227,8 @@ class Advisor:
             while entry_due(run):
                 self._send_to_tracks(run.route)
                 advices += self._advise(run, "entry")
-                if pass_entry(run):
-                    self._tracker.note_aimed(run)
+                pass_entry(run)
+                self._tracker.after_entry(run)
         return advices
 
     def _advise(self, run: Run, stage: Stage) -> list[Advice]:
@@ -234,3 +240,7 @@ class Advisor:
     def _send_to_tracks(self, route: Route | None = None) -> None:
         for run in self._tracker.send_to_tracks(route):
             self._calibrator.at_park_entry(run)
+
+
+def _differs(message: Message, last: Message | None) -> bool:
+    return last is None or vars(message) != vars(last) | {"ts": message.ts}

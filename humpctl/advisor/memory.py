@@ -1,8 +1,11 @@
 """What an advisor hands to its successor between two trains. It is stored in the journal, so it only ever grows."""
 
+from collections.abc import Iterator
+
 from pydantic import BaseModel, ConfigDict
 
 from humpctl.advisor.events import Condition
+from humpctl.advisor.state.cut import StoredTrain
 from humpctl.advisor.state.site import Learned
 from humpctl.advisor.state.track import TrackMemory
 from humpctl.advisor.state.track_circuit import Fault
@@ -31,7 +34,14 @@ class Memory(_Record):
     tracks: dict[str, TrackMemory] = {}
     circuits: dict[str, CircuitMemory] = {}
     trains: tuple[TrainList, ...] = ()
+    weighed_t: dict[str, dict[str, float]] = {}
+    listed_s: dict[str, float] = {}
+    """Both are by train id."""
+    expired: tuple[StoredTrain, ...] = ()
     usual_speed_mps: float | None = None
+    hears_humping: bool = False
+    shunting_signalled: bool = False
+    blind: str | None = None
     alarms: tuple[Alarm, ...] = ()
     alarm_ends_s: dict[str, float] = {}
     latest_s: dict[str, float] = {}
@@ -43,7 +53,7 @@ def memory_of(state: YardState) -> Memory:
     return Memory(
         unix_s=state.now_s,
         learned=state.site.learned.model_copy(deep=True),
-        weather=state.weather,
+        weather=state.weather.steady,
         reported_powers=state.powers.reported,
         switched_out=tuple(state.powers.switched_out),
         found_powers=state.powers.found,
@@ -54,13 +64,28 @@ def memory_of(state: YardState) -> Memory:
             if circuit.occupied or circuit.fault
         },
         trains=tuple(train.as_listed for train in state.trains if train.as_listed and train.waiting),
+        weighed_t={train.id: train.weighed_t for train in state.trains if train.weighed_t},
+        listed_s={train.id: train.active_s for train in state.trains},
+        expired=tuple(state.expired.values()),
+        hears_humping=state.hump.hears_humping,
+        shunting_signalled=state.hump.shunting_signalled,
+        blind=state.hump.blind,
     )
 
 
 def recall(state: YardState, memory: Memory) -> None:
-    """What the yard no longer has is left out. The trains are left to the caller."""
+    """What the yard no longer has is left out. `waiting_trains` gives the trains."""
     state.ts = timestamp(memory.unix_s)
-    state.weather, state.usual_speed_mps = memory.weather, memory.usual_speed_mps or state.usual_speed_mps
+    state.usual_speed_mps = memory.usual_speed_mps or state.usual_speed_mps
+    if memory.weather:
+        state.weather.take(memory.weather)
+    hump = state.hump
+    hump.hears_humping, hump.shunting_signalled, hump.blind = (
+        memory.hears_humping,
+        memory.shunting_signalled,
+        memory.blind,
+    )
+    state.expired = {kept.as_listed.train_id: kept for kept in memory.expired if _fits(kept.as_listed, state)}
     state.powers.reported, state.powers.switched_out = dict(memory.reported_powers), list(memory.switched_out)
     state.powers.found = {name: share for name, share in memory.found_powers.items() if name in state.yard.positions}
     for name in memory.tracks.keys() & state.tracks.keys():
@@ -70,6 +95,18 @@ def recall(state: YardState, memory: Memory) -> None:
             circuit.occupied = kept.occupied
             state.circuits.set_fault(circuit, kept.fault)
     for alarm in memory.alarms:
-        if alarm.id == alarm.kind:  # only the daemon's own faults have no subject
+        if alarm.id == alarm.kind and not alarm.returned_to_normal:  # only the daemon's own faults have no subject
             fault = Condition(kind=alarm.kind, message=alarm.message, severity=alarm.severity)
             state.inputs.daemon_faults[alarm.kind] = fault
+
+
+def waiting_trains(memory: Memory, state: YardState) -> Iterator[tuple[StoredTrain, float]]:
+    """Each with the Unix time at which it was listed."""
+    for message in memory.trains:
+        if _fits(message, state):
+            kept = StoredTrain(as_listed=message, weighed_t=memory.weighed_t.get(message.train_id, {}))
+            yield kept, memory.listed_s.get(message.train_id, memory.unix_s)
+
+
+def _fits(message: TrainList, state: YardState) -> bool:
+    return all(cut.track in state.yard.routes for cut in message.cuts)

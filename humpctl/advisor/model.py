@@ -31,6 +31,10 @@ class Model(BaseModel):
     weather_stale_s: float = Field(default=1800, ge=10, le=1e7)
     fill_stale_s: float = Field(default=3600, ge=10, le=1e7)
     """An older report counts as none."""
+    list_expiry_s: float = Field(default=43_200, ge=60, le=1e8)
+    """A train that has been neither listed nor pushed for so long is taken out of the queue."""
+    approach_m: float = Field(default=75, ge=0, le=5000)
+    """The furthest from the crest that a train's head can be when it is first reported as pushing."""
     radar_sigma_mps: float = Field(default=0.08, ge=0.01, le=1)
     live_share: float = Field(default=0.8, gt=0, le=1)
     """Of the tolerated probability, which live advice aims for. The rest is kept for what the model gets wrong."""

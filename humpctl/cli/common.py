@@ -61,6 +61,7 @@ SortingPlanOption = Annotated[
 ]
 RestrictedTrainsOption = Annotated[float, number("The chance that a made-up train has no_hump wagons.", 0, 1)]
 RestrictedWagonsOption = Annotated[float, number("The chance that a wagon in such a train is one.", 0, 1)]
+EngineRunsOption = Annotated[bool, typer.Option(help="After each train the engine runs down to a track and back.")]
 TemperatureOption = Annotated[float, number("Air temperature.", -70, 60)]
 WindOption = Annotated[float, number("Wind speed.", 0, 50)]
 

@@ -32,6 +32,7 @@ def demo(
     restricted_trains: c.RestrictedTrainsOption = 0,
     restricted_wagons: c.RestrictedWagonsOption = 0.2,
     profile: TrafficFile = None,
+    engine_runs: c.EngineRunsOption = True,
 ) -> None:
     """Hump a train with an embedded broker, the daemon and the simulator.
 
@@ -73,6 +74,7 @@ def demo(
     flags += ["--speed-mps", speed_mps] if speed_mps else []
     flags += ["--restricted-trains", restricted_trains, "--restricted-wagons", restricted_wagons]
     flags += ["--traffic", profile] if profile else []
+    flags += [] if engine_runs else ["--no-engine-runs"]
     for text in fault or ():
         Fault.parse(text, layout)
         flags += ["--fault", text]
@@ -105,10 +107,11 @@ class _Ticker:
 
     def __init__(self) -> None:
         self._console = c.console()
+        self._state = "idle"
         self._planned_s: dict[str, float] = {}
 
     def show(self, message: "Message") -> None:
-        from humpctl.messages.outputs import Advice, Alarm, HumpingSpeed, Plan
+        from humpctl.messages.outputs import Advice, Alarm, HumpingSpeed, HumpState, Plan
         from humpctl.wording import counted
 
         if isinstance(message, Plan) and message.train_id not in self._planned_s:
@@ -130,6 +133,9 @@ class _Ticker:
             )
         elif isinstance(message, HumpingSpeed) and message.speed_mps == 0:
             self._line(f"STOP: {message.reason}", "red")
+        elif isinstance(message, HumpState) and message.state != self._state:
+            self._state = message.state
+            self._line(f"The hump is {message.state}.", "dim")
         elif isinstance(message, Alarm) and message.active and not message.acknowledged:
             self._line(f"ALARM {message.kind}: {message.message}", "red")
 

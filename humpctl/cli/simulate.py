@@ -28,6 +28,7 @@ def simulate(
     restricted_trains: c.RestrictedTrainsOption = 0,
     restricted_wagons: c.RestrictedWagonsOption = 0.2,
     profile: TrafficFile = None,
+    engine_runs: c.EngineRunsOption = True,
 ) -> None:
     """Play the yard over MQTT, for a running daemon.
 
@@ -64,7 +65,8 @@ def simulate(
         Fault.parse(text, layout)
     first = next(jobs)
     hil.warm_up(layout, first)
-    summary = asyncio.run(hil.simulate(address, layout, itertools.chain([first], jobs), speedup, behaviour, c.note))
+    all_jobs = itertools.chain([first], jobs)
+    summary = asyncio.run(hil.simulate(address, layout, all_jobs, speedup, behaviour, c.note, engine_runs))
     print_summary(summary, as_json)
     if summary.entry_advices < summary.entries:
         hint = " Above real time, the daemon needs --clock events." if speedup > 1 and not fault else ""

@@ -15,7 +15,7 @@ from pydantic_core import to_json
 from humpctl.advisor.core import Advisor
 from humpctl.messages.base import Message
 from humpctl.messages.inputs import Input
-from humpctl.messages.outputs import Advice, HumpingSpeed
+from humpctl.messages.outputs import Advice, HumpingSpeed, HumpState
 from humpctl.yard.layout import Yard
 
 MOST_PAGES = 100
@@ -51,7 +51,7 @@ class Feed:
         return len(self._pages)
 
     def notice(self, message: Message) -> None:
-        if self._pages and isinstance(message, Advice | HumpingSpeed):
+        if self._pages and isinstance(message, Advice | HumpingSpeed | HumpState):
             self._news.set()
 
     async def run(self) -> None:
@@ -97,6 +97,7 @@ class Feed:
                 "powers": source.advisor.view.powers(),
             },
             "speed": lambda: source.advisor.humping_speed,
+            "hump": lambda: source.advisor.hump_state,
             "alarms": lambda: source.advisor.shown_alarms,
         }
         if survey:

@@ -46,6 +46,14 @@ class Humping(Input):
         return self
 
 
+class Shunting(Input):
+    """The signal or the route says that an engine is working on the hump."""
+
+    TOPIC = "shunting"
+
+    active: StrictBool
+
+
 class SectionState(Input):
     TOPIC = "section"
     KEY = "section"
@@ -108,7 +116,7 @@ class Command(Input):
 
 
 class Acknowledge(Command):
-    """An alarm has been seen. It stays active for as long as its cause does."""
+    """An alarm has been seen. It stays active for as long as its cause does, and a critical one until it is seen."""
 
     TOPIC = "acknowledge"
 
@@ -128,6 +136,9 @@ class Resume(Command):
     """The way has been seen to be clear, and cuts with no safe mode may roll."""
 
     TOPIC = "resume"
+
+    hold: str | None = Field(default=None, max_length=200)
+    """The id of the one hold to release."""
 
 
 class PushDown(Command):
@@ -196,6 +207,7 @@ class Clock(Input):
 INPUTS = (
     TrainList,
     Humping,
+    Shunting,
     SectionState,
     TrackState,
     Weather,

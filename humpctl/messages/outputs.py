@@ -11,6 +11,19 @@ Braking = Literal["none", "partial", "full"]
 Quality = Literal["normal", "degraded", "fallback"]
 Stage = Literal["planned", "entry"]
 Severity = Literal["warning", "critical"]
+WorkingState = Literal["idle", "humping", "paused", "shunting", "blind"]
+HoldKind = Literal[
+    "blind",
+    "shunting",
+    "stall",
+    "roll_back",
+    "section_fault",
+    "closed_track",
+    "track_full",
+    "no_braking",
+    "push_down",
+    "list_mismatch",
+]
 
 
 class _Part(BaseModel):
@@ -109,6 +122,28 @@ class HumpingSpeed(Message):
     """That cut is then to be pushed down."""
 
 
+class Hold(_Part):
+    """A reason why the hump must stop: at once, or before a cut."""
+
+    id: str
+    kind: HoldKind
+    cause: str
+    release: str
+    """What ends it."""
+    resumable: bool = False
+    """A `resume` that names it ends it."""
+    train_id: str | None = None
+    cut: int | None = None
+    track: str | None = None
+
+
+class HumpState(Message):
+    TOPIC = "hump-state"
+
+    state: WorkingState
+    holds: tuple[Hold, ...] = ()
+
+
 class Alarm(Message):
     TOPIC = "alarm"
 
@@ -117,6 +152,8 @@ class Alarm(Message):
     severity: Severity
     active: bool
     acknowledged: bool = False
+    returned_to_normal: bool = False
+    """Its cause has ended, and it is active only until it is acknowledged."""
     message: str
     train_id: str | None = None
     cut: int | None = None
@@ -201,4 +238,4 @@ class Status(Message):
     reason: str | None = None
 
 
-OUTPUTS = (Advice, Plan, HumpingSpeed, Alarm, CutRecord, TrackStatus, Calibration, Status)
+OUTPUTS = (Advice, Plan, HumpingSpeed, HumpState, Alarm, CutRecord, TrackStatus, Calibration, Status)

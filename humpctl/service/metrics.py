@@ -2,12 +2,23 @@
 
 from collections import Counter as Tally
 from collections.abc import Iterable
+from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 from humpctl.messages.base import Message
 from humpctl.messages.inputs import INPUTS
-from humpctl.messages.outputs import Advice, Alarm, Calibration, CutRecord, HumpingSpeed, Plan
+from humpctl.messages.outputs import (
+    Advice,
+    Alarm,
+    Calibration,
+    CutRecord,
+    HoldKind,
+    HumpingSpeed,
+    HumpState,
+    Plan,
+    WorkingState,
+)
 
 _LATENCY_BUCKETS_S = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.5)
 _BUILD_BUCKETS_S = (0.05, 0.1, 0.25, 0.5, 1, 2, 3, 5, 10, 30)
@@ -44,6 +55,8 @@ class Metrics:
         self._stalled = self._counter("stalled_cuts", "Cuts that stopped short of their track")
         self._risk = self._gauge("predicted_misrouted_wagons", "Expected by the last plan")
         self._speed = self._gauge("humping_speed_meters_per_second", "As last advised")
+        self._hump = self._gauge("hump_state", "1 for the state that the hump is in", "state")
+        self._holds = self._gauge("holds", "Holds in force", "kind")
         self._active = self._gauge("active_alarms", "Alarms that are on", "severity")
         self._faulty = self._gauge("faulty_sections", "Track circuits with an alarm")
         self._power = self._gauge("retarder_power_ratio", "Believed share of the rated power", "position")
@@ -67,6 +80,8 @@ class Metrics:
                 self._risk.set(message.risk)
             case HumpingSpeed():
                 self._speed.set(message.speed_mps)
+            case HumpState():
+                self.show_hump(message)
             case CutRecord():
                 self._wagons.inc(message.wagons)
                 self._misrouted.inc(message.wagons * message.misrouted)
@@ -74,6 +89,12 @@ class Metrics:
                 for passage in message.passages:
                     if passage.exit_mps is not None:
                         self._exit_error.observe(abs(passage.exit_mps - passage.advised_mps))
+
+    def show_hump(self, hump: HumpState) -> None:
+        for state in get_args(WorkingState):
+            self._hump.labels(state).set(state == hump.state)
+        for kind in get_args(HoldKind):
+            self._holds.labels(kind).set(sum(hold.kind == kind for hold in hump.holds))
 
     def show_state(self, alarms: Iterable[Alarm], calibration: Calibration, powers: dict[str, float]) -> None:
         counts = Tally(name for alarm in alarms for name in (alarm.severity, alarm.kind))

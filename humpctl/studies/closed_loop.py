@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from humpctl.advisor.core import Event, Output
 from humpctl.advisor.planning import TableOrder, TablesReady, build_tables
 from humpctl.messages.base import Message
+from humpsim.engine import EngineRun
 from humpsim.simulator import Simulator
 
 START_UNIX_S = 1_767_225_600.0  # 2026-01-01; any fixed time keeps runs repeatable
@@ -41,4 +42,12 @@ def hump(simulator: Simulator, handle: Handler, build: Builder = build_tables) -
     while not simulator.at_rest:
         exchange(simulator.advance())
     exchange(simulator.clear())
+    return published
+
+
+def shunt(run: EngineRun, handle: Handler, build: Builder = build_tables) -> list[Message]:
+    """Takes an engine to its end, and returns all that the advisor published."""
+    published: list[Message] = []
+    while not run.done:
+        published += deliver(handle, run.advance(), build)
     return published

@@ -1,15 +1,29 @@
-"""The people of the yard. They put a wrong list right, and deal with whatever has stopped the hump.
+"""The people of the yard. They put a wrong list right, deal with whatever has stopped the hump, and trim tracks.
 
 They act only on what the daemon tells them, and each job takes them the same assumed time.
 """
 
+import numpy as np
+
 from humpctl.messages.base import timestamp
-from humpctl.messages.inputs import Input, ResetCalibration, Resume, Resync, RetarderPower, TrackState, TrainList
-from humpctl.messages.outputs import Alarm, HumpingSpeed
+from humpctl.messages.inputs import (
+    Acknowledge,
+    Input,
+    ResetCalibration,
+    Resume,
+    Resync,
+    RetarderPower,
+    TrackState,
+    TrainList,
+)
+from humpctl.messages.outputs import Alarm, Hold, HumpingSpeed
+from humpctl.yard.layout import Yard
+from humpsim.engine import Trip
 from humpsim.hump import Hump
 
 JOB_S = 30.0
 _NAME = "crew"
+_TWO_TRACKS_SHARE = 0.25
 
 
 class Crew:
@@ -18,6 +32,7 @@ class Crew:
         self._alarms: dict[str, Alarm] = {}
         self._list_doubted_s: float | None = None
         self._helped_s = 0.0
+        self.holds: tuple[Hold, ...] = ()
         self.speed_advice: HumpingSpeed | None = None
 
     def hear(self, alarm: Alarm) -> None:
@@ -25,7 +40,8 @@ class Crew:
             self._alarms.pop(alarm.id, None)
             return
         self._alarms[alarm.id] = alarm
-        if alarm.kind == "list_mismatch" and alarm.severity == "critical" and self._list_doubted_s is None:
+        doubts_list = alarm.kind == "list_mismatch" and alarm.severity == "critical" and not alarm.acknowledged
+        if doubts_list and self._list_doubted_s is None:
             self._list_doubted_s = self._hump.unix_s
 
     def work(self, standing_since_s: float | None) -> list[Input]:
@@ -33,7 +49,7 @@ class Crew:
         now_s, messages = self._hump.unix_s, []
         if self._list_doubted_s is not None and now_s > self._list_doubted_s + JOB_S:
             self._list_doubted_s = None
-            messages += self._right_list()
+            messages += self._acknowledge("list_mismatch") + self._right_list()
         if self._hump.shunter.cut is not None:
             return messages
         advice, hump = self.speed_advice, self._hump
@@ -42,8 +58,21 @@ class Crew:
         waited = standing_since_s is not None and now_s > max(standing_since_s, self._helped_s) + JOB_S
         if waited and not hump.any_rolls_on_hump() and not (advice and advice.push_down and not hump.stalled()):
             self._helped_s = now_s
-            messages += self._clear_the_way()
+            messages += self._acknowledge() + self._clear_the_way()
         return messages
+
+    def trip(self, yard: Yard) -> Trip:
+        """After the train: to the track with the longest window, and sometimes on to the one with the next."""
+        rng = np.random.default_rng([*self._hump.job.seed, 9])
+        results = sorted(self._hump.results, key=lambda result: -result.window_m)
+        tracks = list(dict.fromkeys(result.track for result in results))[: 1 + (rng.random() < _TWO_TRACKS_SHARE)]
+        return Trip.drawn([yard.routes[track] for track in tracks], rng)
+
+    def _acknowledge(self, kind: str | None = None) -> list[Input]:
+        """The critical alarms that they are dealing with."""
+        alarms = [a for a in self._alarms.values() if a.severity == "critical" and kind in (None, a.kind)]
+        ts = timestamp(self._hump.unix_s)
+        return [Acknowledge(ts=ts, id=alarm.id, operator=_NAME) for alarm in alarms if not alarm.acknowledged]
 
     def _right_list(self) -> list[Input]:
         hump = self._hump
@@ -59,7 +88,7 @@ class Crew:
     def _clear_the_way(self) -> list[Input]:
         hump, mishaps = self._hump, self._hump.mishaps
         ts, messages = timestamp(hump.unix_s), hump.remove_stalled()
-        full = {alarm.track for alarm in self._alarms.values() if alarm.kind == "track_full" and alarm.track}
+        full = {hold.track for hold in self.holds if hold.kind == "track_full" and hold.track}
         for track in sorted(full | mishaps.rolled_back.keys()):
             if track in mishaps.rolled_back:
                 mishaps.secure(track)

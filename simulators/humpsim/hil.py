@@ -20,6 +20,7 @@ from humpctl.messages.inputs import SectionState
 from humpctl.messages.outputs import OUTPUTS, Advice, Plan, Status
 from humpctl.messages.topics import Topics
 from humpctl.yard.layout import Yard
+from humpsim.engine import EngineRun
 from humpsim.motion import STEP_S
 from humpsim.results import CutResult, Summary
 from humpsim.scenario import Job, Site
@@ -87,6 +88,15 @@ class _Wire:
                 due_s = max(due_s, time.monotonic() - STEP_S)  # time lost is not made up in a burst
         await self.send_all(simulator.clear())
 
+    async def shunt(self, run: EngineRun, tell: Callable[[str], None]) -> None:
+        tracks = " and ".join(route.track for route in run.trip.routes)
+        tell(f"The engine runs down to track {tracks}, and comes back.")
+        began_s, start_unix_s = time.monotonic(), run.unix_s
+        while not run.done:
+            messages = run.advance()
+            await asyncio.sleep(began_s + (run.unix_s - start_unix_s) / self._speedup - time.monotonic())
+            await self.send_all(messages)
+
     async def send_all(self, messages: Iterable[Message]) -> None:
         for message in messages:
             await publish(self._client, self._topics, message)
@@ -136,8 +146,9 @@ async def simulate(
     speedup: float,
     site: Site,
     tell: Callable[[str], None] = lambda _: None,
+    engine_runs: bool = False,
 ) -> WireSummary:
-    """`tell` gets a line at each stage."""
+    """`tell` gets a line at each stage. With `engine_runs`, one follows each train."""
     results: list[CutResult] = []
     try:
         async with new_client(address) as client, asyncio.TaskGroup() as tasks:
@@ -150,7 +161,11 @@ async def simulate(
                 simulator = Simulator(yard, job, max(unix_s, time.time()), site)
                 await wire.hump(simulator, tell)
                 results += simulator.results
-                unix_s = simulator.unix_s + (_BETWEEN_TRAINS_S if speedup > 1 else 0)
+                unix_s = simulator.unix_s
+                if engine_runs:
+                    await wire.shunt(run := simulator.engine_run(max(unix_s, time.time())), tell)
+                    unix_s = run.unix_s
+                unix_s += _BETWEEN_TRAINS_S if speedup > 1 else 0
             listening.cancel()
     except* RunError as errors:
         raise errors.exceptions[0] from None

@@ -8,7 +8,7 @@ from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import Input, RetarderPower, TrackState
 from humpctl.yard.layout import Yard
 from humpsim.faults import MESSAGE_FAULTS, REPORT_FAULTS, SECTION_FAULTS, Fault, Staged
-from humpsim.movements import crossings
+from humpsim.movements import WAGON_AXLES_M, crossings
 from humpsim.occupancy import Occupancy
 from humpsim.switches import Switches
 from humpsim.wires import MessageWire, ReportWire, SectionWire, Wire
@@ -19,7 +19,6 @@ _WEAK_SHARE = 0.25
 _GREASY_SHARE, _WIPED_BY_A_CUT = 0.45, 0.05
 _FULL_M = 5.0
 _ROLL_BACK_MPS = 0.8
-_WAGON_AXLES_M = [0.0, 1.85, 8.65, 10.5]
 
 
 class Mishaps:
@@ -86,8 +85,8 @@ class Mishaps:
     def secure(self, track: str) -> None:
         """Pushes a wagon that has rolled back onto its track again."""
         route, now_s = self._yard.routes[track], self._world.now_s
-        to_m = route.park.to_m + _WAGON_AXLES_M[-1] + 1
-        self._occupancy.expect(crossings(route, _WAGON_AXLES_M, self.rolled_back.pop(track), to_m, math.inf, now_s))
+        to_m = route.park.to_m + WAGON_AXLES_M[-1] + 1
+        self._occupancy.expect(crossings(route, WAGON_AXLES_M, self.rolled_back.pop(track), to_m, math.inf, now_s))
 
     def _strike(self, fault: Fault, unix_s: float) -> list[Input]:
         target, ts = fault.target or "", timestamp(unix_s)
@@ -118,7 +117,7 @@ class Mishaps:
     def _roll_back(self, track: str) -> None:
         """A wagon comes back through the park position, and stands just above it."""
         route, world = self._yard.routes[track], self._world
-        from_m, to_m = route.park.to_m + _WAGON_AXLES_M[-1] + 1, route.sections[-1].from_m - 3
-        self._occupancy.expect(crossings(route, _WAGON_AXLES_M, from_m, to_m, _ROLL_BACK_MPS, world.now_s))
-        world.set_free_length(track, to_m - _WAGON_AXLES_M[-1] - 2 - route.park.to_m)
+        from_m, to_m = route.park.to_m + WAGON_AXLES_M[-1] + 1, route.sections[-1].from_m - 3
+        self._occupancy.expect(crossings(route, WAGON_AXLES_M, from_m, to_m, _ROLL_BACK_MPS, world.now_s))
+        world.set_free_length(track, to_m - WAGON_AXLES_M[-1] - 2 - route.park.to_m)
         self.rolled_back[track] = to_m

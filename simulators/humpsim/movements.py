@@ -5,6 +5,11 @@ from itertools import pairwise
 
 from humpctl.yard.layout import Route
 
+LOCOMOTIVE_AXLES_M = (2.3, 4.3, 6.3, 10.9, 12.9, 14.9)
+"""From its front coupler."""
+WAGON_AXLES_M = [0.0, 1.85, 8.65, 10.5]
+WAGON_M = 13.92
+
 
 @dataclass(frozen=True, order=True)
 class Crossing:

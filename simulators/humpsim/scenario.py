@@ -44,6 +44,8 @@ class Site:
     radar_sigma_mps: float | None = None
     """None where the positions have no radar."""
     weighbridge: bool = False
+    signals_shunting: bool = False
+    """Sends the `shunting` message before and after an engine's run."""
     # The ways in which it can differ from what the advisor is told:
     listed_mass_sigma_share: float = 0.0
     resistance_factor: float = 1.0
@@ -63,6 +65,7 @@ SITES = {
     "wrong-masses": Site(listed_mass_sigma_share=0.2),
     "weighbridge": Site(listed_mass_sigma_share=0.2, weighbridge=True),
     "no-fill-reports": Site(reports_fill=False),
+    "shunting-signal": Site(signals_shunting=True),
     "low-resistance": Site(resistance_factor=0.8),
     "high-resistance": Site(resistance_factor=1.2),
     "weak": Site(power_factor=0.8),

@@ -4,13 +4,12 @@ import math
 from dataclasses import dataclass
 
 from humpctl.yard.wagons import Cut
-from humpsim.movements import crossings
+from humpsim.movements import LOCOMOTIVE_AXLES_M, crossings
 from humpsim.occupancy import Occupancy
 from humpsim.world import START_M, World
 
 _PUSH_MPS, _BACK_MPS = 5 / 3.6, 25 / 3.6
 _ORDER_S, _AT_THE_CUT_S = 22.0, 100.0
-_LOCOMOTIVE_AXLES_M = (2.3, 4.3, 6.3, 10.9, 12.9, 14.9)
 _COVER_WAGONS = 10
 _FENCE_M, _ONE_SKATE_M = 50.0, 25.0
 
@@ -46,7 +45,7 @@ class Shunter:
         down_s = world.now_s + _ORDER_S
         self._occupancy.expect(crossings(route, self._offsets_m(cut), from_m, to_m, _PUSH_MPS, down_s))
         turn_s = down_s + (to_m - from_m) / _PUSH_MPS + _AT_THE_CUT_S
-        nose_m = self._cuts[cut + 1].nose_m if cut + 1 < len(self._cuts) else _LOCOMOTIVE_AXLES_M[0]
+        nose_m = self._cuts[cut + 1].nose_m if cut + 1 < len(self._cuts) else LOCOMOTIVE_AXLES_M[0]
         rest_m = route.park.to_m + free_m - nose_m
         self._occupancy.expect(crossings(route, self._offsets_m(cut + 1), rest_m, START_M, _BACK_MPS, turn_s))
         self.cut, self.back_s = cut, turn_s + (rest_m - START_M) / _BACK_MPS
@@ -70,5 +69,5 @@ class Shunter:
         for cut in self._cuts[first:]:
             places_m += [front_m + cut.nose_m + offset_m for offset_m in cut.axle_offsets_m]
             front_m += cut.length_m
-        places_m += [front_m + place_m for place_m in _LOCOMOTIVE_AXLES_M]
+        places_m += [front_m + place_m for place_m in LOCOMOTIVE_AXLES_M]
         return [place_m - places_m[0] for place_m in places_m]

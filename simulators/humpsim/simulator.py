@@ -1,17 +1,21 @@
 """The yard as the daemon meets it: sensor messages out, advice in. It does no I/O and reads no clock.
 
-A `Simulator` humps one train: `announce`, `push`, then `advance` until `at_rest`, then `clear`.
+A `Simulator` humps one train: `announce`, `push`, then `advance` until `at_rest`, then `clear`. An
+`engine_run` may follow.
 """
 
 import math
 
+import numpy as np
+
 from humpctl.messages.base import Message, timestamp
 from humpctl.messages.inputs import Clock, Fence, Humping, Input, SectionState, TrainList
-from humpctl.messages.outputs import Advice, Alarm, HumpingSpeed
+from humpctl.messages.outputs import Advice, Alarm, HumpingSpeed, HumpState
 from humpctl.yard.layout import Yard
 from humpsim import motion
 from humpsim.crew import JOB_S, Crew
 from humpsim.desk import Desk
+from humpsim.engine import EngineRun
 from humpsim.faults import stage
 from humpsim.hump import Hump
 from humpsim.scenario import Job, Site, Truth, draw_truths
@@ -34,6 +38,7 @@ class Simulator:
         site: Site | None = None,
         truths: list[Truth] | None = None,
     ) -> None:
+        self._yard = yard
         site = self._site = site or Site()
         staged = stage(yard, job, site.faults)
         job = self.job = staged.job
@@ -131,6 +136,8 @@ class Simulator:
         """The retarders obey the latest advice for the cut that they hold."""
         if isinstance(message, Alarm):
             self._crew.hear(message)
+        elif isinstance(message, HumpState):
+            self._crew.holds = message.holds
         elif isinstance(message, HumpingSpeed) and message.train_id == self.job.train_id:
             self._crew.speed_advice = message
             if self._site.follows_speed_advice and self._finished_s is None and self._hump.shunter.cut is None:
@@ -153,6 +160,11 @@ class Simulator:
         guarded = sorted({result.track for result in self.results if result.pushed_down or result.no_hump})
         cleared += [Fence(ts=ts, track=track, fenced=False) for track in guarded]
         return self.mishaps.carry(cleared, self.unix_s)
+
+    def engine_run(self, unix_s: float) -> EngineRun:
+        """What the crew does with the engine once the train is cleared."""
+        rng, site = np.random.default_rng([*self.job.seed, 10]), self._site
+        return EngineRun(self._crew.trip(self._yard), unix_s, rng, site.timestamp_sigma_s, site.signals_shunting)
 
     def _humping(self, state: str, speed_mps: float = 0.0) -> Humping:
         fields = {"ts": timestamp(self.unix_s), "train_id": self.job.train_id, "state": state, "speed_mps": speed_mps}

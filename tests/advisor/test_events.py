@@ -8,7 +8,7 @@ from humpctl.advisor.state.crest_schedule import Schedule
 from humpctl.errors import InputError
 from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import Humping, RetarderPower, SectionState, TrackState, TrainList, Weather
-from humpctl.messages.outputs import Advice, Alarm, Calibration, HumpingSpeed, Plan
+from humpctl.messages.outputs import Advice, Alarm, Calibration, HumpingSpeed, HumpState, Plan
 from humpctl.modes.separation import meetings
 from humpctl.studies.closed_loop import START_UNIX_S, deliver
 from humpsim.simulator import Simulator
@@ -117,9 +117,15 @@ def test_a_closed_track_stops_the_hump_until_it_opens(yard):
     closing = advisor.handle(TrackState(ts=TS, track="20", free_length_m=400, closed=True))
     assert [(alarm.kind, alarm.cut, alarm.active) for alarm in only(closing, Alarm)] == [("closed_track", 2, True)]
     assert only(closing, HumpingSpeed)[0].speed_mps == 0
-    assert {type(message) for message in advisor.standing_messages()} == {Plan, HumpingSpeed, Alarm, Calibration}
+    assert {type(message) for message in advisor.standing_messages()} == {
+        Plan,
+        HumpingSpeed,
+        HumpState,
+        Alarm,
+        Calibration,
+    }
     opening = advisor.handle(TrackState(ts=TS, track="20", free_length_m=400, closed=False))
-    assert not only(opening, Alarm)[0].active
+    assert [(alarm.kind, alarm.returned_to_normal) for alarm in advisor.alarms] == [("closed_track", True)]
     assert only(opening, HumpingSpeed)[0].speed_mps > 0
 
 

@@ -28,10 +28,11 @@ def kinds(trial):
     return {alarm.kind for alarm in trial.raised()}
 
 
-def assert_safe(trial):
+def assert_safe(trial, misrouted_cuts=0):
     summary = Summary.of(trial.results)
     assert summary.entry_advices == summary.entries
-    assert summary.cuts_over_10_kmh == summary.held_cuts == 0
+    assert summary.cuts_over_10_kmh == summary.held_cuts == summary.stalled_cuts == summary.caught_up_cuts == 0
+    assert summary.misrouted_cuts == misrouted_cuts
 
 
 def speeds(trial):
@@ -60,6 +61,13 @@ def test_one_lost_or_misdated_edge_does_not_shift_the_count_of_cuts(yard, fault,
     trial = run_trial(yard, replace(job, cuts=job.cuts[:12]), Site(faults=(fault,)), TABLES.build)
     assert_safe(trial)
     assert "list_mismatch" not in kinds(trial)
+
+
+@pytest.mark.parametrize(("section", "wagons"), [("sw1", 4), ("sw1", 6), ("sw1", 8), ("r1b", 8), ("sw2-1", 10)])
+def test_a_dead_section_does_not_make_a_long_cut_seem_short(yard, section, wagons):
+    trial = struck(yard, f"stuck-clear:{section}@1", cuts=(loaded("20"), loaded("1", wagons), empty("5", wagons)))
+    assert_safe(trial)
+    assert kinds(trial) == {"section_fault"}
 
 
 def test_a_dead_park_section_has_its_entry_predicted_in_time(yard):
@@ -135,7 +143,7 @@ def test_a_loaded_wagon_listed_as_empty_shows_by_how_well_it_rolls(yard):
 
 def test_a_switch_that_does_not_throw(yard):
     trial = struck(yard, "switch:sw1@2", cuts=CUTS[:4])
-    assert_safe(trial)
+    assert_safe(trial, misrouted_cuts=1)
     assert [alarm.cut for alarm in trial.raised("misroute")] == [2]
     assert kinds(trial) <= {"misroute", "catch_up"}
     assert "sw1" in trial.raised()[0].message

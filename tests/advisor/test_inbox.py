@@ -4,18 +4,10 @@ import pytest
 
 from humpctl.advisor.core import Advisor
 from humpctl.advisor.events import Arrival
-from humpctl.advisor.state.alarm_condition import AlarmCondition
-from humpctl.advisor.supervision.annunciator import Annunciator
-from humpctl.advisor.supervision.tuning import MOST_OF_A_KIND
-from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import Acknowledge, Clock, Humping, Resume, SectionState, TrackState, TrainList
 from humpctl.messages.outputs import Advice, Alarm, HumpingSpeed
 from humpctl.studies.closed_loop import START_UNIX_S, deliver
-from tests.helpers import FIXED_SPEED, job_of, loaded, run_train
-
-
-def at(seconds):
-    return timestamp(START_UNIX_S + seconds)
+from tests.helpers import FIXED_SPEED, at, job_of, loaded, run_train
 
 
 def edge(section, seconds, occupied=True, **fields):
@@ -108,25 +100,3 @@ def test_an_alarm_is_acknowledged_once_and_stays_until_its_cause_goes(pushing):
     (seen,) = hear(pushing, *(Acknowledge(ts=at(n), id="section_fault:Elm.approach") for n in (2, 3)))
     assert (seen.active, seen.acknowledged) == (True, True)
     assert alarms(hear(pushing, edge("Elm.approach", 9, False))) == [("section_fault:Elm.approach", False)]
-
-
-def test_an_alarm_that_keeps_coming_back_stays_on_until_it_is_calm():
-    box = Annunciator()
-    for second in range(20):
-        box.update(at(second), [AlarmCondition("k", "x", "warning", "m")])
-        box.update(at(second + 0.5), [])
-    assert [alarm.active for alarm in box.take_changes()] == [True, False, True]
-    box.update(at(55), [])
-    assert [alarm.active for alarm in box.take_changes()] == [False]
-
-
-def test_many_of_a_kind_wait_behind_one_summary_and_none_is_lost():
-    box, names = Annunciator(), [str(number) for number in range(30)]
-    conditions = [AlarmCondition("k", name, "warning", "m") for name in names]
-    box.update(at(0), conditions)
-    assert len(box.active) == MOST_OF_A_KIND + 1
-    while conditions:
-        del conditions[0]
-        box.update(at(1), conditions)
-    assert {alarm.id for alarm in box.take_changes() if alarm.active} == {f"k:{name}" for name in [*names, "more"]}
-    assert not box.active

@@ -62,10 +62,9 @@ def entry_due(run: Run) -> bool:
     return run.advised < len(run.route.positions) and run.passed(run.estimate.course.entry_node(run.advised))
 
 
-def pass_entry(run: Run) -> bool:
-    """Goes on to the cut's next position. Returns whether that was its last."""
+def pass_entry(run: Run) -> None:
+    """Goes on to the cut's next position."""
     run.control.advised += 1
-    return run.advised == len(run.route.positions)
 
 
 def has_left(run: Run, now_s: float) -> bool:
@@ -138,8 +137,9 @@ def _doubts(state: YardState, run: Run, stage: Stage) -> list[str]:
         (run.estimate.surprised or run.estimate.dragging, "it is not rolling as expected"),
         (not track.reported, f"no free length for track {cut.route.track}, so little room is assumed"),
         (track.stale, f"the free length of track {cut.route.track} is stale, so little room is assumed"),
-        (state.weather is None, "no weather report"),
-        (state.weather_stale, "the weather report is stale"),
+        (track.disturbed, f"an engine has been on track {cut.route.track}, so little room is assumed"),
+        (state.weather.steady is None, "no weather report"),
+        (state.weather.stale, "the weather report is stale"),
         (not cut.train.speed_reported, "no humping speed reported"),
     ]
     return [text for applies, text in checks if applies]

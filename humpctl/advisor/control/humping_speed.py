@@ -6,6 +6,7 @@ from datetime import datetime
 
 from humpctl.advisor.control import tuning
 from humpctl.advisor.state.cut import CutState, Train
+from humpctl.advisor.state.hold import Stop
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.messages.outputs import HumpingSpeed
 from humpctl.modes.speed_profile import speed_now_mps
@@ -21,23 +22,35 @@ def advise_speed(state: YardState, ts: datetime) -> HumpingSpeed | None:
 
 
 def _advice(state: YardState, train: Train, ts: datetime) -> HumpingSpeed:
-    if (pushed := state.pushed) and pushed.train is train:
+    if (pushed := state.hump.pushed) and pushed.train is train:
         reason = f"stopped while cut {pushed.number} is pushed down"
         return HumpingSpeed(ts=ts, train_id=train.id, speed_mps=0, reason=reason, cut=pushed.number, push_down=True)
+    for stop in state.hazards.stops:
+        if stop.at_once or train.doubt:
+            unknown = "" if stop.at_once else ", and the next cut's way is not known"
+            return HumpingSpeed(ts=ts, train_id=train.id, speed_mps=0, reason=f"stop: {stop.hold.cause}{unknown}")
     places_m = _places_m(train, ts.timestamp())
-    speed_mps, reason = _unlisted(state, train) if train.doubt else _pace(state, train, places_m)
+    speed_mps, reason = (state.yard.highest_speed_mps, "") if train.doubt else _pace(state, train, places_m)
     cautious_mps = _stepped(tuning.CAUTIOUS_SHARE * state.yard.nominal_speed_mps)
     if speed_mps > cautious_mps and (caution := _caution(state, train)):
         speed_mps, reason = cautious_mps, caution
-    for cut in train.waiting[: tuning.CUTS_AHEAD] if not train.doubt else ():
-        if obstacle := _obstacle(state, cut) or (cut.plan.push and cut.plan.push.why):
-            if (stopping_mps := _stopping_mps(state, cut, places_m[-1], ts.timestamp())) < speed_mps:
-                reason, push = f"stop before cut {cut.number}, which {obstacle}", not _obstacle(state, cut)
-                return HumpingSpeed(
-                    ts=ts, train_id=train.id, speed_mps=stopping_mps, reason=reason, cut=cut.number, push_down=push
-                )
-            break
+    if held := _first_held(train, state.hazards.stops):
+        cut, which, push = held
+        if (stopping_mps := _stopping_mps(state, cut, push, places_m[-1])) < speed_mps:
+            reason = f"stop before cut {cut.number}, which {which}"
+            return HumpingSpeed(
+                ts=ts, train_id=train.id, speed_mps=stopping_mps, reason=reason, cut=cut.number, push_down=push
+            )
     return HumpingSpeed(ts=ts, train_id=train.id, speed_mps=speed_mps, reason=reason)
+
+
+def _first_held(train: Train, stops: list[Stop]) -> tuple[CutState, str, bool] | None:
+    """The cut, why it is held, and whether it only waits to be pushed down."""
+    for cut in train.waiting[: tuning.CUTS_AHEAD] if stops else ():
+        for stop in stops:
+            if which := stop.stops(cut):
+                return cut, which, stop.hold.kind == "push_down"
+    return None
 
 
 def _places_m(train: Train, now_s: float) -> list[float]:
@@ -48,11 +61,11 @@ def _places_m(train: Train, now_s: float) -> list[float]:
     return [coming.place_m + coming.route.sections[0].from_m * third / 3 for third in range(4)]
 
 
-def _stopping_mps(state: YardState, cut: CutState, place_m: float, now_s: float) -> float:
+def _stopping_mps(state: YardState, cut: CutState, push: bool, place_m: float) -> float:
     """The most from which the train stops with this cut short of the crest, and every cut before it free."""
     train, slowing_mps2 = cut.train, tuning.STOPPING_SHARE * state.model.acceleration_mps2
     stop_m, coming = cut.place_m - tuning.SHORT_OF_CREST_M, train.waiting[0]
-    if coming is cut or _obstacle(state, cut):  # then nothing is lost by stopping sooner
+    if coming is cut or not push:  # then nothing is lost by stopping sooner
         return _stepped(math.sqrt(2 * slowing_mps2 * max(stop_m - place_m, 0.0)))
     last_free_m = train.cuts[cut.number - 2].free_m
     speed_mps = math.sqrt(2 * slowing_mps2 * max(max(stop_m, last_free_m + tuning.SURELY_FREE_M) - place_m, 0.0))
@@ -60,19 +73,9 @@ def _stopping_mps(state: YardState, cut: CutState, place_m: float, now_s: float)
         # So slowly that the train can still stop once the coming cut has rolled into sight.
         room_m, unseen_mps = max(cut.place_m - coming.free_m, 0.0), slowing_mps2 * tuning.UNSEEN_S
         speed_mps = max(speed_mps, math.sqrt(unseen_mps**2 + 2 * slowing_mps2 * room_m) - unseen_mps, tuning.CREEP_MPS)
-    elif now_s > train.schedule.crest_s(coming.free_m, now_s) + tuning.NOT_FREE_S:
+    elif state.now_s > train.schedule.crest_s(coming.free_m, state.now_s) + tuning.NOT_FREE_S:
         speed_mps = max(speed_mps, tuning.CREEP_MPS)
     return _stepped(speed_mps)
-
-
-def _unlisted(state: YardState, train: Train) -> tuple[float, str]:
-    """Any cut may be the one that must not roll."""
-    if obstruction := next(iter(state.obstructions.values()), None):
-        return 0.0, f"stop: {obstruction.what}, and the next cut's way is not known"
-    cuts = train.as_listed.cuts if train.as_listed else ()
-    if any(cut.has("no_hump") or state.tracks[cut.track].closed for cut in cuts):
-        return 0.0, "stop: the list is in doubt, and has a cut that must not roll"
-    return state.yard.highest_speed_mps, ""
 
 
 def _caution(state: YardState, train: Train) -> str | None:
@@ -95,25 +98,6 @@ def _pace(state: YardState, train: Train, places_m: list[float]) -> tuple[float,
             return _stepped(speed_mps), f"cut {coming[index].number} needs room behind the cuts before it"
         speed_mps = highest_mps
     return (highest_mps, "the yard's highest speed") if speed_mps >= highest_mps else (speed_mps, reason)
-
-
-def _obstacle(state: YardState, cut: CutState) -> str | None:
-    """What keeps a cut from its track, whether it rolls or is pushed."""
-    if state.tracks[cut.route.track].barred:
-        return f"is for the closed track {cut.route.track}"
-    if cut in state.hazards.without_room:
-        return f"has no room on track {cut.route.track}"
-    if obstruction := state.obstructions.barring(cut.route):
-        return f"has its way barred: {obstruction.what}"
-    for one in state.obstructions.values():
-        # The cuts that are braked behind it will stand further up, in everyone's way.
-        if any(section.is_switch and one.place_m < section.to_m for section in one.route.sections):
-            return f"must wait: {one.what} in the switches"
-    return (
-        "cannot be braked enough"
-        if state.lacks_braking(cut) and not (cut in state.hazards.waived or cut.plan.push)
-        else None
-    )
 
 
 def _stepped(speed_mps: float) -> float:

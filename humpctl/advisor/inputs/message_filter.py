@@ -8,7 +8,7 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-from humpctl.advisor.events import Arrival
+from humpctl.advisor.events import Arrival, Outage
 from humpctl.advisor.inputs import tuning
 from humpctl.advisor.inputs.clock_skew import Clocks
 from humpctl.advisor.inputs.sequence_numbers import Sequences
@@ -60,7 +60,14 @@ class MessageFilter:
             f"clock_skew:{name}": self._state.now_s + tuning.STARTED_OVER_S for name in self._health.clocks_behind_s
         }
 
-    def set_time(self, unix_s: float) -> None:
+    def take_outage(self, outage: Outage) -> None:
+        self._state.hump.hears_humping = False
+        if outage.unix_s is None:
+            self._health.outage_open = True
+        else:
+            self._set_time(outage.unix_s)
+
+    def _set_time(self, unix_s: float) -> None:
         self._state.ts, self._sure_s = timestamp(unix_s), unix_s
         self._newest = ("", unix_s)
 
@@ -73,7 +80,7 @@ class MessageFilter:
     def _admit(self, event: Input, arrival: Arrival, between_trains: bool) -> Admitted | None:
         subject = _subject(event)
         if arrival.unix_s is not None:
-            self.set_time(arrival.unix_s)
+            self._set_time(arrival.unix_s)
         if not isinstance(event, Clock) and self._is_duplicate(event, subject):
             return None
         after_loss = self._sequences.may_have_lost(event, subject)
@@ -134,7 +141,7 @@ class MessageFilter:
         unix_s, (newest, newest_s) = event.unix_s, self._newest
         if starts_over and unix_s < self._sure_s - tuning.STARTED_OVER_S:  # as when a simulation is run again
             self.latest_s.clear()
-            self.set_time(unix_s)
+            self._set_time(unix_s)
         if isinstance(event, Clock):
             self._sure_s = max(self._sure_s, unix_s)
         elif subject != newest:

@@ -4,6 +4,8 @@ from humpctl.advisor.inputs import tuning
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.errors import InputError, list_problems
 from humpctl.messages import inputs as i
+from humpctl.messages.outputs import Hold
+from humpctl.wording import some_of
 
 
 def check_names(state: YardState, event: i.Input) -> None:
@@ -20,6 +22,8 @@ def check_names(state: YardState, event: i.Input) -> None:
             raise InputError(f"train {event.train_id} with a cut {event.cut} is not listed")
         if isinstance(event, i.PushDown) and event.cut > train.started + 1:
             raise InputError(f"train {train.id}: cut {train.started + 1} is the next, not cut {event.cut}")
+    elif isinstance(event, i.Resume) and event.hold is not None:
+        _check_hold({stop.hold.id: stop.hold for stop in state.hazards.stops}, event.hold)
     elif (track := getattr(event, "track", None)) is not None:
         yard.route(track)
     elif (position := getattr(event, "position", None)) is not None:
@@ -37,3 +41,10 @@ def _check_list(state: YardState, message: i.TrainList) -> None:
         raise list_problems(f"train {message.train_id}", unknown)
     if state.train(message.train_id) is None and len(state.trains) >= tuning.MOST_WAITING_TRAINS:
         raise InputError(f"train {message.train_id}: {tuning.MOST_WAITING_TRAINS} trains are waiting already")
+
+
+def _check_hold(holds: dict[str, Hold], name: str) -> None:
+    if name not in holds:
+        raise InputError(f"no hold {name!r} is in force" + (f"; there are {some_of(holds)}" if holds else ""))
+    if not holds[name].resumable:
+        raise InputError(f"a resume does not release {name}. {holds[name].release}")

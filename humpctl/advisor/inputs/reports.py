@@ -16,7 +16,7 @@ class Reports:
         state, self._aged_s = self._state, 0.0
         match event:
             case i.Weather():
-                state.weather, state.weather_stale = event, False
+                state.weather.take(event)
                 state.change_conditions()
             case i.RetarderPower():
                 state.powers.reported[event.position] = event.power_fraction
@@ -51,7 +51,7 @@ class Reports:
             stale = track.reported and now_s - track.reported_s > model.fill_stale_s
             state.changes.to_any_cut |= stale != track.stale
             track.stale = stale
-        stale = state.weather is not None and now_s - state.weather.unix_s > model.weather_stale_s
-        if stale != state.weather_stale:
-            state.weather_stale = stale
+        weather, reported_s = state.weather, state.weather.reported_s
+        was_stale, weather.stale = weather.stale, reported_s is not None and now_s - reported_s > model.weather_stale_s
+        if weather.update(now_s) or weather.stale != was_stale:
             state.change_conditions()

@@ -28,11 +28,18 @@ class Planner:
         self._state = state
         self._serial = 0
         self._out: dict[int, _Out] = {}
+        self._failures = 0
+        self._retry_s: float | None = None
+        """After failed builds, nothing is ordered until then."""
         self._put_off = False
         """A whole train is to be looked at again once its order is back."""
         self._replan: set[Train] = set()
         """Trains that need a new plan even if all their tables are good."""
         self._planned_mps: WeakKeyDictionary[Train, float] = WeakKeyDictionary()
+
+    def pass_time(self) -> None:
+        if self._retry_s is not None and not 0 < self._retry_s - self._state.now_s <= tuning.RETRY_DELAYS_S[-1]:
+            self._retry_s, self._state.changes.to_any_cut = None, True
 
     def due(self, most_waiting: int | None) -> list[TableOrder]:
         """For the rolling cuts and so many waiting ones, or all."""
@@ -51,7 +58,9 @@ class Planner:
                 by_train.setdefault(cut.train, []).append(cut)
         further = [train for train in state.trains if train.waiting and train.cuts[-1] not in forecasts]
         self._replan.intersection_update([*by_train, *further])
-        orders = []
+        orders: list[TableOrder] = []
+        if self._retry_s is not None:
+            return orders
         for train, cuts in by_train.items():
             margin = tuning.MARGIN_CUTS if train in further else 0
             if any(train is out.train for out in self._out.values()):
@@ -68,7 +77,7 @@ class Planner:
         speed_mps, nominal_mps = train.schedule.speed_mps, state.yard.nominal_speed_mps
         advised = state.model.advise_humping_speed
         near = advised or abs(speed_mps - nominal_mps) <= tuning.TABLE_SPEEDS_MPS
-        conditions = state.conditions(nominal_mps if near else speed_mps)
+        conditions = state.conditions(nominal_mps if near else speed_mps, gusts=False)
         adjustments = state.site.coarse_adjustments({cut.route for cut in cuts})
         bases = [
             Basis(c.route, conditions, forecasts[c].free_length_m, adjustments[c.route], forecasts[c].aim) for c in cuts
@@ -95,6 +104,10 @@ class Planner:
         self._state.changes.to_near_cuts = True
         self._state.changes.to_any_cut |= self._put_off
         self._put_off = False
+        if not ready.cuts:
+            self._order_again(train, cuts)
+            return None
+        self._failures = 0
         live, waiting = set(self._state.on_the_way()), set(train.waiting)
         for cut, plan in zip(cuts, ready.cuts, strict=False):
             if cut not in live or cut.is_stand_in or plan.modes.course.route is not cut.route:
@@ -104,7 +117,14 @@ class Planner:
             # The order knew of no cut before its first.
             if cut in waiting and (cut is not cuts[0] or cut.plan.cap_mps is None):
                 cut.plan.cap_mps = plan.message.humping_speed_mps
-        return plan_of(train, self._state.ts, self._state.model) if ready.cuts and train not in self._replan else None
+        return plan_of(train, self._state.ts, self._state.model) if train not in self._replan else None
+
+    def _order_again(self, train: Train, cuts: list[CutState]) -> None:
+        for cut in cuts:
+            cut.plan.ordered = None
+        self._replan.add(train)
+        self._retry_s = self._state.now_s + tuning.RETRY_DELAYS_S[min(self._failures, len(tuning.RETRY_DELAYS_S) - 1)]
+        self._failures += 1
 
 
 def _has_moved(old: Basis | None, new: Basis) -> bool:

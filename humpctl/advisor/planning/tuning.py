@@ -9,6 +9,7 @@ FREE_LENGTH_M = 25.0
 FREE_LENGTH_SHARE = 0.2
 TABLE_SPEEDS_MPS = 0.6  # tables are built at the nominal speed, and serve for any this near it
 MARGIN_CUTS = 4  # at the end of a part of a train, which are there only to be kept clear of
+RETRY_DELAYS_S = (0.0, 2.0, 10.0, 30.0)  # after successive failed builds, so that a lasting fault takes little time
 
 # The humping speeds
 PACE_ROUNDS = 2  # of choosing speeds and modes in turn

@@ -11,6 +11,7 @@ AlarmKind = Literal[
     "clock_skew",
     "closed_track",
     "cover_complete",
+    "list_expired",
     "list_mismatch",
     "lost_messages",
     "misroute",

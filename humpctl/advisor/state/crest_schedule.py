@@ -1,5 +1,6 @@
 """When each cut of a pushed train passes the crest."""
 
+import math
 from dataclasses import dataclass
 
 from humpctl.advisor.state import tuning
@@ -34,6 +35,19 @@ class Schedule:
     @property
     def moving(self) -> bool:
         return self.reported and self._runs[-1].speed_mps >= tuning.SLOWEST_PUSH_MPS
+
+    def standing_s(self, now_s: float) -> float:
+        """How long the train has stood quite still; infinite if it has never been reported."""
+        if not self._runs:
+            return math.inf
+        return 0.0 if self._runs[-1].speed_mps else now_s - self._runs[-1].from_s
+
+    def pushed_since_m(self, since_s: float, now_s: float) -> float:
+        return self.pushed_m(now_s) - self.pushed_m(max(since_s, self._runs[0].from_s)) if self._runs else 0.0
+
+    def forget(self) -> None:
+        """The cut from which its movement was inferred has turned out to be none."""
+        self._runs, self._shift_m, self.anchored = [], 0.0, False
 
     def set_speed(self, unix_s: float, speed_mps: float) -> None:
         if speed_mps >= tuning.SLOWEST_PUSH_MPS:

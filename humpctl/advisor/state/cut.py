@@ -6,6 +6,8 @@ Each part of a cut has one writer: tracking its phase, identity, consist and rou
 
 from dataclasses import dataclass, field
 
+from pydantic import BaseModel, ConfigDict
+
 from humpctl.advisor.state.basis import Basis
 from humpctl.advisor.state.crest_schedule import Schedule
 from humpctl.advisor.state.phase import TRANSITIONS, Identity, Phase
@@ -134,6 +136,16 @@ class CutState:
         self.plan.modes = None
 
 
+class StoredTrain(BaseModel):
+    """What is kept of a train that is not in the queue."""
+
+    model_config = ConfigDict(frozen=True)
+
+    as_listed: TrainList
+    started: int = 0
+    weighed_t: dict[str, float] = {}
+
+
 @dataclass(eq=False)
 class Train:
     id: str
@@ -146,6 +158,11 @@ class Train:
     follows_advice: bool = False
     """Its last reported speed was the advised one, or on the way there."""
     as_listed: TrainList | None = None
+    weighed_t: dict[str, float] = field(default_factory=dict)
+    """By the wagons of the cut. These outlast a list that is sent again."""
+    active_s: float = 0.0
+    """When it was last listed or reported, or a cut last left it."""
+    last_cut_s: float | None = None
     stood_before: CutState | None = None
     """The cut to be pushed down that it last stopped for."""
     doubt: str | None = None
@@ -158,6 +175,10 @@ class Train:
     @property
     def waiting(self) -> list[CutState]:
         return self.cuts[self.started :]
+
+    @property
+    def begun(self) -> bool:
+        return bool(self.started) or self.schedule.reported
 
     def release_speed_mps(self, cut: CutState, now_s: float) -> float:
         """The speed at which a cut came free, or the latest if it has not."""

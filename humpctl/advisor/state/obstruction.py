@@ -34,11 +34,6 @@ class Obstruction:
 class Obstructions(dict[str, Obstruction]):
     """By the id of the alarm that tells of each."""
 
-    def barring(self, route: Route) -> Obstruction | None:
-        if not self:
-            return None
-        return min((one for one in self.values() if one.bars(route)), key=lambda one: one.place_m, default=None)
-
     def ahead_of(self, run: Run, runs: Sequence[Run]) -> Obstruction | None:
         """The nearest, counting the cuts ahead that will come to a stand behind one."""
         found = list(self.values())

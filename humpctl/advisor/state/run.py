@@ -78,6 +78,13 @@ class Danger:
     section: str
 
 
+@dataclass(frozen=True)
+class RunningOut:
+    rest_s: float
+    """The Unix time by which the cut will have stopped."""
+    danger: Danger | None
+
+
 @dataclass(eq=False)
 class Control:
     """Written by control. The methods discard what has lost its basis."""
@@ -147,6 +154,8 @@ class Run:
     troubled: bool = False
     """It has left its route or closed up on another cut, so its run says nothing sure about the site."""
     given_up: bool = False
+    unannounced: bool = False
+    """No train was being humped when it came, so it may yet prove to be an engine."""
 
     @property
     def route(self) -> Route:

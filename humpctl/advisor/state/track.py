@@ -31,6 +31,8 @@ class TrackMemory(BaseModel):
     closed: bool = False
     guard: Guard = Guard()
     windows_m: tuple[float, ...] = ()
+    disturbed: bool = False
+    sent_m: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,10 @@ class Track:
         self.reported_s = 0.0
         self.last_report_m = route.track_length_m
         self.stale = False
+        self.disturbed = False
+        """An engine has been on it since its last report."""
+        self._sent_m = 0.0
+        """The length of the cuts sent to it, which is all that is known while it has never been reported."""
         self.closed = False
         self.guard = Guard()
         self.windows_m: tuple[float, ...] = ()
@@ -85,7 +91,7 @@ class Track:
     @property
     def known(self) -> bool:
         """Its free length rests on a report that can still be trusted."""
-        return self.reported and not self.stale
+        return self.reported and not (self.stale or self.disturbed)
 
     @property
     def barred(self) -> bool:
@@ -102,6 +108,22 @@ class Track:
 
     def mean_free_length_m(self) -> float:
         return float(self.free_length_m().sum()) / len(self._standing_m)
+
+    @property
+    def most_room_m(self) -> float:
+        """If it was empty at first, and every window has been closed."""
+        return self._route.track_length_m - self._sent_m
+
+    def room_m(self) -> float:
+        """For holding a cut back. A report's growing old, or an engine's visit, is no sign of more room."""
+        return self.mean_free_length_m() if self.reported else self.most_room_m
+
+    def take_as_emptied(self) -> None:
+        self._sent_m = 0.0
+
+    def disturb(self) -> None:
+        """An engine may move any wagon, so the next report says nothing of where the cuts came to rest."""
+        self._standing_m, self._runs, self._as_advised, self.disturbed = self.free_length_m(), [], {}, True
 
     def receive(self, run: Run, uneven: bool = False) -> None:
         """Takes or renews the forecast of a cut that has had its park advice. `uneven` is of the site's braking."""
@@ -121,6 +143,7 @@ class Track:
         old = next((other for other in self._runs if other.cut is cut), None)
         if old is None:
             self._runs.append(out)
+            self._sent_m += cut.consist.length_m * (not self.reported)
             self._as_advised = {other: kept for other, kept in self._as_advised.items() if self.holds(other)}
             if FULL_POWER_MPS < run.mode[-1] < RELEASED_MPS and not run.troubled:
                 self._as_advised[cut] = out
@@ -137,6 +160,7 @@ class Track:
         return any(run.cut is cut for run in self._runs)
 
     def forget(self, cut: CutState) -> None:
+        self._sent_m -= cut.consist.length_m * (self.holds(cut) and not self.reported)
         self._runs = [run for run in self._runs if run.cut is not cut]
 
     def _settle(self, now_s: float) -> None:
@@ -174,7 +198,7 @@ class Track:
         if 0 < self._settles_s - unix_s < tuning.LONGEST_RUN_S:
             reported_m = np.minimum(reported_m, self._standing_m)
         self._standing_m, self.reported, self.stale = reported_m, True, False
-        self.reported_s = unix_s
+        self.reported_s, self.disturbed, self._sent_m = unix_s, False, 0.0
         del self._runs[:counted]
         return evidence
 
@@ -192,8 +216,9 @@ class Track:
         )
         return RollingAhead(first, speed_mps, time_s)
 
-    def take_pushed(self, room_m: float, guard: Guard, unix_s: float) -> None:
+    def take_pushed(self, length_m: float, room_m: float, guard: Guard, unix_s: float) -> None:
         self._runs, self._standing_m = [], np.full_like(self._standing_m, room_m)
+        self._sent_m += length_m * (not self.reported)
         self.guard, self._fenced_s, self._settles_s = guard, unix_s, 0.0
 
     def set_guard(self, guard: Guard) -> None:
@@ -250,6 +275,8 @@ class Track:
             closed=self.closed,
             guard=self.guard,
             windows_m=self.windows_m,
+            disturbed=self.disturbed,
+            sent_m=self._sent_m,
         )
 
     def recall(self, memory: TrackMemory) -> None:
@@ -258,6 +285,7 @@ class Track:
         self.reported, self.reported_s = memory.reported_s is not None, memory.reported_s or 0.0
         self._settles_s, self.closed = memory.settles_s, memory.closed
         self.guard, self.windows_m = memory.guard, memory.windows_m
+        self.disturbed, self._sent_m = memory.disturbed, memory.sent_m
         self.last_report_m = max(memory.free_lengths_m)
 
     def _cuts(self) -> list[CutState]:

@@ -19,6 +19,10 @@ class Circuit:
     """No wagon makes so short an occupation."""
     before: str | None
     """The section before it, seen from the crest."""
+    index: int
+    """On its routes, from the crest."""
+    near: frozenset[str]
+    """The sections from which a vehicle can get here, either way, even if one between them is dead."""
     occupied: bool = False
     known: bool = True
     """False after an outage, when `occupied` is only reckoned."""
@@ -56,11 +60,13 @@ class Circuit:
 class Circuits(dict[str, Circuit]):
     def __init__(self, yard: Yard) -> None:
         self.faulty: dict[str, Circuit] = {}
-        for name, (route, *_) in yard.routes_through.items():
+        for name, routes in yard.routes_through.items():
+            route = routes[0]
             index = route.section_index[name]
             length_m = route.sections[index].to_m - route.sections[index].from_m
             before = route.sections[index - 1].id if index else None
-            self[name] = Circuit(name, min(tuning.LONGEST_BLIP_S, length_m / tuning.FASTEST_MPS), before)
+            near = frozenset(s.id for other in routes for s in other.sections[max(index - 2, 0) : index + 3])
+            self[name] = Circuit(name, min(tuning.LONGEST_BLIP_S, length_m / tuning.FASTEST_MPS), before, index, near)
 
     def set_fault(self, circuit: Circuit, fault: Fault | None) -> None:
         if fault != circuit.fault:

@@ -17,6 +17,10 @@ TRUST_IN_ONE_CUT = 0.4  # its running time to the first section is uncertain, so
 LOST_M = 3.0  # a larger error in the train's place is no noise, and is corrected at once
 UNKNOWN_TEMPERATURE_C = 10.0  # with no weather report: mild, so no snow is counted on
 
+# The weather
+WEATHER_WINDOW_S = 180.0  # a new wind counts once it has lasted for half of this; gusts last under a minute
+MOST_WEATHER_REPORTS = 400  # bounds the work, whatever the sender's rate
+
 # Track circuits
 LONGEST_BLIP_S = 1.0  # no wagon makes a shorter state
 FASTEST_MPS = 10.0  # bounds that time on a short section

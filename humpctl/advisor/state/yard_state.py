@@ -9,15 +9,19 @@ import numpy as np
 from humpctl.advisor.model import Model
 from humpctl.advisor.state import tuning
 from humpctl.advisor.state.alarm_condition import AlarmCondition
-from humpctl.advisor.state.cut import CutState, Train
+from humpctl.advisor.state.cut import CutState, StoredTrain, Train
+from humpctl.advisor.state.hold import Stop
+from humpctl.advisor.state.hump import Hump
 from humpctl.advisor.state.input_health import InputHealth
 from humpctl.advisor.state.obstruction import Obstructions
-from humpctl.advisor.state.run import Run
+from humpctl.advisor.state.phase import Phase
+from humpctl.advisor.state.run import Run, RunningOut
 from humpctl.advisor.state.site import Learned, Site
 from humpctl.advisor.state.track import Track
 from humpctl.advisor.state.track_circuit import Circuits
+from humpctl.advisor.state.weather import WeatherLog
 from humpctl.messages.base import timestamp
-from humpctl.messages.inputs import Weather
+from humpctl.messages.outputs import WorkingState
 from humpctl.physics.arrays import Floats
 from humpctl.physics.conditions import Conditions
 from humpctl.yard.layout import Route, Yard
@@ -44,9 +48,8 @@ class Hazards:
 
     closing: dict[CutState, AlarmCondition] = field(default_factory=dict)
     """Cuts that are close behind another."""
-    without_room: set[CutState] = field(default_factory=set)
-    waived: set[CutState] = field(default_factory=set)
-    """Cuts that an operator has let roll with no safe mode."""
+    stops: list[Stop] = field(default_factory=list)
+    """The holds in force."""
 
 
 @dataclass
@@ -68,20 +71,20 @@ class YardState:
         self.site = Site(yard, model, learned)
         self.trains: list[Train] = []
         """In the order in which they are expected over the crest."""
+        self.expired: dict[str, StoredTrain] = {}
+        """Lists that waited for too long. One is taken up again if its train is pushed after all."""
         self.runs: list[Run] = []
         """In humping order. The last may not have started."""
         self.circuits = Circuits(yard)
         self.tracks = {name: Track(route, model.limits.replicas) for name, route in yard.routes.items()}
-        self.running_out: dict[CutState, float] = {}
-        """The cuts on their tracks, with the Unix times by which they will be at rest."""
+        self.running_out: dict[CutState, RunningOut] = {}
+        """The cuts on their tracks."""
         self.obstructions = Obstructions()
-        self.pushed: CutState | None = None
-        """The cut that is being pushed down."""
+        self.hump = Hump()
         self.usual_speed_mps = yard.nominal_speed_mps
         """The last reported humping speed, which the next train is expected to have too."""
         self.advised_speed_mps = 0.0
-        self.weather: Weather | None = None
-        self.weather_stale = False
+        self.weather = WeatherLog()
         self.powers = Powers()
         self.inputs = InputHealth()
         self.hazards = Hazards()
@@ -116,20 +119,25 @@ class YardState:
         run = self.run_of(cut)
         return run.advised if run else len(cut.route.positions) * (cut.number <= cut.train.started)
 
-    def lacks_braking(self, cut: CutState) -> bool:
-        """It has no safe mode, for want of a retarder's power. Wind alone can take a domain away, too."""
-        if cut.plan.modes is None or cut.plan.modes.domain.exists:
-            return False
-        fractions = self.powers.fractions
-        return any(fractions.get(position.id, 1.0) < 1 for position in cut.route.positions)
+    def working_state(self) -> WorkingState:
+        if self.hump.blind:
+            return "blind"
+        if self.hump.pushed is None and any(t.schedule.moving and t.waiting for t in self.trains):
+            return "humping"
+        if self.hump.engine_at_work:
+            return "shunting"
+        if any(train.finished_s is None and train.waiting and train.begun for train in self.trains):
+            return "paused"
+        return "humping" if any(run.cut.phase is Phase.ROLLING for run in self.runs) else "idle"
 
-    def conditions(self, speed_mps: float) -> Conditions:
-        weather, fractions = self.weather, self.powers.fractions
-        if weather is None or self.weather_stale:
+    def conditions(self, speed_mps: float, gusts: bool = True) -> Conditions:
+        """Tables are built without the `gusts`, which come and go faster than tables can follow."""
+        weather, fractions = self.weather.steady, self.powers.fractions
+        if weather is None or self.weather.stale:
             along_deg = next(iter(self.yard.routes.values())).azimuth_deg
             temperature_c = weather.temperature_c if weather else tuning.UNKNOWN_TEMPERATURE_C
             return Conditions(speed_mps, temperature_c, 0.0, along_deg, self.model.unknown_wind_sigma_mps, fractions)
-        sigma_mps = self.model.randomness.wind_sigma_share * weather.wind_mps
+        sigma_mps = max(self.model.randomness.wind_sigma_share * weather.wind_mps, gusts * self.weather.gusts_mps)
         return Conditions(
             speed_mps, weather.temperature_c, weather.wind_mps, weather.wind_from_deg, sigma_mps, fractions
         )
@@ -152,7 +160,7 @@ class YardState:
         if track.known:
             return free_m
         room_m = cut.consist.length_m + self.model.unknown_free_length_m
-        return np.minimum(free_m, room_m) if track.reported else np.full_like(free_m, room_m)
+        return np.minimum(free_m, room_m) if track.reported else np.full_like(free_m, min(room_m, track.most_room_m))
 
 
 def behind_m(cut: CutState, free_m: Floats | float) -> Floats:

@@ -1,11 +1,13 @@
 """Every alarm that holds now, read from the state. An alarm is on because it is found here, and for no other reason."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from humpctl.advisor.state.alarm_condition import AlarmCondition, DaemonFault
+from humpctl.advisor.state.cut import CutState
 from humpctl.advisor.state.input_health import InputHealth
 from humpctl.advisor.state.obstruction import Obstructions
-from humpctl.advisor.state.run import Run
+from humpctl.advisor.state.run import Danger, Run
 from humpctl.advisor.state.track_circuit import Fault
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.advisor.supervision.track_checks import TrackChecks
@@ -34,6 +36,9 @@ def alarm_conditions(state: YardState, checks: TrackChecks) -> Iterator[AlarmCon
     for run in state.runs:
         if run.started:
             yield from _of_run(run, state.yard)
+    for cut, out in state.running_out.items():
+        if out.danger and out.danger.severity == "critical":
+            yield replace(_of_danger(cut, out.danger), until_s=out.rest_s)
     yield from state.hazards.closing.values()
     yield from _of_obstructions(state.obstructions)
 
@@ -49,6 +54,9 @@ def _of_inputs(inputs: InputHealth) -> Iterator[AlarmCondition]:
 
 
 def _of_equipment(state: YardState) -> Iterator[AlarmCondition]:
+    if why := state.hump.blind:
+        what = f"The hump is blind: {why}. Stop it, check the gateway, and check which cut is next."
+        yield AlarmCondition("stale_input", "sections", "critical", what)
     for name, circuit in state.circuits.faulty.items():
         assert circuit.fault is not None
         what = f"Section {name} {_SECTION_FAULTS[circuit.fault]}"
@@ -60,7 +68,7 @@ def _of_equipment(state: YardState) -> Iterator[AlarmCondition]:
         )
         section = state.yard.positions[name].sections[0]
         yield AlarmCondition("weak_retarder", name, "critical", what, section=section, position=name)
-    if state.weather_stale and state.at_crest():
+    if state.weather.stale and state.at_crest():
         what = (
             f"No weather for {state.model.weather_stale_s / 60:.0f} min, so any wind is allowed for. Check its sender."
         )
@@ -82,7 +90,11 @@ def _of_run(run: Run, yard: Yard) -> Iterator[AlarmCondition]:
         what = "may not roll free, and is rolling. It is braked to stop short. Stop the hump, and keep staff clear."
         yield AlarmCondition.of_cut("no_hump", "critical", cut, what)
     if danger := run.control.danger:
-        yield AlarmCondition.of_cut(danger.kind, danger.severity, cut, danger.what, danger.section)
+        yield _of_danger(cut, danger)
+
+
+def _of_danger(cut: CutState, danger: Danger) -> AlarmCondition:
+    return AlarmCondition.of_cut(danger.kind, danger.severity, cut, danger.what, danger.section)
 
 
 def _of_obstructions(obstructions: Obstructions) -> Iterator[AlarmCondition]:

@@ -1,9 +1,11 @@
-"""Alarms: each is sent when it is raised, when it is acknowledged and when it clears.
+"""Turns the conditions that hold into alarms, after ISA-18.2.
 
-Two rules prevent floods. An alarm that comes back soon after clearing stays on until it has been calm for a while.
-Only a few of one kind show at a time; one more stands for the rest, which show as those clear.
+- A critical alarm is always shown, and stays until it has been acknowledged, even if its cause ends first.
+- Only a few warnings of one kind show at a time. One more stands for the rest, which show as those clear.
+- An alarm that comes back soon after clearing stays on until it has been calm for a while.
 """
 
+from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime
 
@@ -11,101 +13,96 @@ from humpctl.advisor.state.alarm_condition import AlarmCondition
 from humpctl.advisor.supervision import tuning
 from humpctl.messages.outputs import Alarm
 
-_MORE = "more"
+_ABOUT = ("kind", "severity", "message", "train_id", "cut", "section", "track", "position")
 
 
 class Annunciator:
-    def __init__(self, standing: Iterable[Alarm] = ()) -> None:
-        self.active: dict[str, Alarm] = {}
-        self._held_back: dict[str, Alarm] = {}
-        self._changed: list[Alarm] = []
+    def __init__(self, standing: Iterable[Alarm] = (), ends_s: dict[str, float] | None = None) -> None:
+        self.standing = {alarm.id: alarm for alarm in standing}
+        self.ends_s = dict(ends_s or {})
+        """Until when an alarm counts as holding, though its condition is not found."""
+        self._summaries: dict[str, Alarm] = {}
+        self.shown: dict[str, Alarm] = {}
+        self.shown = self._to_show(None)
         self._cleared_s: dict[str, float] = {}
-        self._returned: set[str] = set()
-        self.ends_s: dict[str, float] = {}
-        """When an alarm clears, unless it is raised again before."""
-        for alarm in standing:
-            self._raise(alarm)
-        self._changed.clear()
-
-    @property
-    def standing(self) -> list[Alarm]:
-        """Those that hold, shown or not."""
-        return [alarm for alarm in (*self.active.values(), *self._held_back.values()) if not _is_summary(alarm)]
-
-    def update(self, ts: datetime, conditions: Iterable[AlarmCondition]) -> None:
-        """`conditions` are all that hold now."""
-        present = {condition.id: condition for condition in conditions}
-        for name, condition in present.items():
-            self.ends_s.pop(name, None)
-            if condition.until_s is not None:
-                self.ends_s[name] = condition.until_s
-            if name not in self._held_back and _is_news(condition, self.active.get(name)):
-                about = {key: getattr(condition, key) for key in Alarm.model_fields.keys() & vars(condition)}
-                self._raise(Alarm(ts=ts, id=name, active=True, **about))
-        for alarm in self.standing:
-            if alarm.id not in present:
-                self._release(ts, alarm.id)
+        self._chattering: set[str] = set()
+        self._changed = False
 
     def acknowledge(self, ts: datetime, name: str) -> None:
-        if (alarm := self.active.get(name)) and not alarm.acknowledged:
-            self._show(alarm.model_copy(update={"ts": ts, "acknowledged": True}))
+        if (alarm := self.shown.get(name)) and not alarm.acknowledged:
+            alarms = self.standing if name in self.standing else self._summaries
+            alarms[name], self._changed = alarm.model_copy(update={"ts": ts, "acknowledged": True}), True
 
-    def take_changes(self) -> list[Alarm]:
-        changed, self._changed = self._changed, []
-        return changed
+    def update(self, ts: datetime, conditions: Iterable[AlarmCondition]) -> list[Alarm]:
+        """`conditions` are all that hold now. Returns the alarms to send."""
+        present = {condition.id: condition for condition in conditions}
+        for name, condition in present.items():
+            self._hold(ts, name, condition)
+        for alarm in [alarm for name, alarm in self.standing.items() if name not in present]:
+            if alarm.acknowledged or not alarm.returned_to_normal:
+                self._release(ts, alarm)
+        if not self._changed:
+            return []
+        latched = [name for name, alarm in self.standing.items() if alarm.returned_to_normal]
+        for name in latched[: -tuning.MOST_LATCHED]:
+            del self.standing[name]
+        was, self.shown, self._changed = self.shown, self._to_show(ts), False
+        cleared = [
+            a.model_copy(update={"ts": ts, "active": False}) for name, a in was.items() if name not in self.shown
+        ]
+        changed = [alarm for name, alarm in self.shown.items() if alarm is not was.get(name)]
+        # A listener would take one that is sent as active once more for a new one.
+        return [*cleared, *(alarm for alarm in changed if not alarm.returned_to_normal)]
 
-    def _raise(self, alarm: Alarm) -> None:
-        if alarm.id in self.active:
-            self._show(alarm)
-        elif sum(other.kind == alarm.kind for other in self.active.values()) < tuning.MOST_OF_A_KIND:
-            if abs(alarm.unix_s - self._cleared_s.get(alarm.id, -tuning.CALM_S)) < tuning.CALM_S:
-                self._returned.add(alarm.id)
-            self._show(alarm)
-        else:
-            self._held_back[alarm.id] = alarm
-            name, text = f"{alarm.kind}:{_MORE}", f"There are more {alarm.kind} alarms. Deal with those shown first."
-            if name not in self.active:
-                self._show(
-                    Alarm(ts=alarm.ts, id=name, kind=alarm.kind, severity=alarm.severity, active=True, message=text)
-                )
-
-    def _show(self, alarm: Alarm) -> None:
-        self.active[alarm.id] = alarm
-        self._changed.append(alarm)
-
-    def _release(self, ts: datetime, name: str) -> None:
-        if name in self._returned:
-            self.ends_s.setdefault(name, ts.timestamp() + tuning.CALM_S)
-        if not 0 < self.ends_s.get(name, 0.0) - ts.timestamp() <= tuning.LONGEST_DELAY_S:
-            self._clear(ts, name)
-
-    def _clear(self, ts: datetime, name: str) -> None:
+    def _hold(self, ts: datetime, name: str, condition: AlarmCondition) -> None:
         self.ends_s.pop(name, None)
-        self._returned.discard(name)
-        shown = self.active.pop(name, None)
-        if (alarm := shown or self._held_back.pop(name, None)) is None:
+        if condition.until_s is not None:
+            self.ends_s[name] = condition.until_s
+        if _is_news(condition, self.standing.get(name)):
+            if abs(ts.timestamp() - self._cleared_s.get(name, -tuning.CALM_S)) < tuning.CALM_S:
+                self._chattering.add(name)
+            self._put(Alarm(ts=ts, id=name, active=True, **{key: getattr(condition, key) for key in _ABOUT}))
+
+    def _release(self, ts: datetime, alarm: Alarm) -> None:
+        name, now_s = alarm.id, ts.timestamp()
+        if name in self._chattering:
+            self.ends_s.setdefault(name, now_s + tuning.CALM_S)
+        if 0 < self.ends_s.get(name, 0.0) - now_s <= tuning.LONGEST_DELAY_S:
             return
-        waiting = [other for other in self._held_back.values() if other.kind == alarm.kind]
-        if shown:
-            now_s = ts.timestamp()
-            self._cleared_s = {n: at_s for n, at_s in self._cleared_s.items() if abs(now_s - at_s) < tuning.CALM_S}
-            self._cleared_s[name] = now_s
-            self._changed.append(alarm.model_copy(update={"ts": ts, "active": False}))
-            if waiting:
-                self._show(self._held_back.pop(waiting.pop(0).id).model_copy(update={"ts": ts}))
-        if not waiting and not _is_summary(alarm):
-            self._clear(ts, f"{alarm.kind}:{_MORE}")
+        self.ends_s.pop(name, None)
+        self._chattering.discard(name)
+        if alarm.severity == "critical" and not alarm.acknowledged:
+            self._put(alarm.model_copy(update={"returned_to_normal": True}))
+            return
+        del self.standing[name]
+        self._cleared_s = {n: at_s for n, at_s in self._cleared_s.items() if abs(now_s - at_s) < tuning.CALM_S}
+        self._cleared_s[name], self._changed = now_s, True
+        if name in self.shown:
+            self.shown[name] = alarm  # so that its last message says whether it was acknowledged
+
+    def _put(self, alarm: Alarm) -> None:
+        self.standing[alarm.id], self._changed = alarm, True
+
+    def _to_show(self, ts: datetime | None) -> dict[str, Alarm]:
+        shown, warnings = {}, Counter[str]()
+        for name, alarm in sorted(self.standing.items(), key=lambda item: item[0] not in self.shown):
+            warnings[alarm.kind] += alarm.severity == "warning"
+            if alarm.severity == "critical" or warnings[alarm.kind] <= tuning.MOST_OF_A_KIND:
+                shown[name] = alarm
+            elif (more := f"{alarm.kind}:more") not in shown:
+                text = f"There are more {alarm.kind} alarms. Deal with those shown first."
+                fresh = Alarm(
+                    ts=ts or alarm.ts, id=more, kind=alarm.kind, severity="warning", active=True, message=text
+                )
+                shown[more] = self._summaries.get(more, fresh)
+        self._summaries = {name: alarm for name, alarm in shown.items() if name not in self.standing}
+        return shown
 
 
-def _is_summary(alarm: Alarm) -> bool:
-    return alarm.id == f"{alarm.kind}:{_MORE}"
-
-
-def _is_news(condition: AlarmCondition, shown: Alarm | None) -> bool:
-    if (
-        shown is None
-        or shown.track != condition.track
-        or (shown.severity, condition.severity) == ("warning", "critical")
-    ):
+def _is_news(condition: AlarmCondition, alarm: Alarm | None) -> bool:
+    if alarm is None:
         return True
-    return condition.kind == "section_fault" and condition.message != shown.message
+    if alarm.severity != condition.severity:
+        return condition.severity == "critical" or alarm.acknowledged
+    reworded = condition.kind == "section_fault" and condition.message != alarm.message
+    return alarm.returned_to_normal or alarm.track != condition.track or reworded

@@ -31,6 +31,12 @@ class RetarderHealth:
         self._evidence.pop(position, None)
         self._powers.found.pop(position, None)
 
+    def take_report(self, position: str, fraction: float) -> None:
+        """A report outweighs what the cuts have shown only as the end of a fault that it had reported too."""
+        before, found = self._powers.reported.get(position, 1.0), self._powers.found.get(position)
+        if found is not None and before <= found + tuning.OWNED_UP_SHARE < fraction:
+            self.restore(position)
+
     def judge(self, measured: MeasuredExit) -> bool:
         """Returns whether the position's power has changed."""
         position, expected, found = measured.position, measured.expected, self._powers.found

@@ -9,10 +9,11 @@ from humpctl.advisor.state.yard_state import YardState
 from humpctl.advisor.supervision.alarm_conditions import alarm_conditions
 from humpctl.advisor.supervision.annunciator import Annunciator
 from humpctl.advisor.supervision.catch_up import watch_gaps
+from humpctl.advisor.supervision.holds import stops_in_force
 from humpctl.advisor.supervision.retarder_health import RetarderHealth
 from humpctl.advisor.supervision.track_checks import TrackChecks, track_statuses
 from humpctl.messages import inputs as i
-from humpctl.messages.outputs import Alarm, TrackStatus
+from humpctl.messages.outputs import Alarm, Hold, HumpState, TrackStatus
 
 
 class Supervisor:
@@ -21,8 +22,7 @@ class Supervisor:
         self._retarders = RetarderHealth(state.powers, state.site)
         self._checks = TrackChecks(state)
         self._guards_told: dict[str, Guard] = {}
-        self.annunciator = Annunciator(standing)
-        self.annunciator.ends_s.update(ends_s)
+        self.annunciator = Annunciator(standing, ends_s)
 
     def take_report(self, event: i.Input) -> None:
         """Before the report has changed the state."""
@@ -30,10 +30,10 @@ class Supervisor:
         match event:
             case i.Acknowledge():
                 self.annunciator.acknowledge(state.ts, event.id)
-            case i.Resume() if train := state.at_crest():
-                state.hazards.waived = {c for c in train.waiting if c in state.hazards.waived or state.lacks_braking(c)}
-            case i.RetarderPower() if event.power_fraction != state.powers.reported.get(event.position, 1.0):
-                self._retarders.restore(event.position)
+            case i.Resume():
+                self._checks.waive(event.hold)
+            case i.RetarderPower():
+                self._retarders.take_report(event.position, event.power_fraction)
             case i.ResetCalibration():
                 for name in [event.position] if event.position else list(state.powers.found):
                     self._retarders.restore(name)
@@ -54,8 +54,17 @@ class Supervisor:
         self._checks.check(most_waiting)
         return track_statuses(self._state.tracks, self._guards_told, self._state.ts)
 
+    def hump_state(self) -> HumpState:
+        """Puts the holds in force. One that stops several cuts is told for the first."""
+        state = self._state
+        state.hazards.stops = stops_in_force(state, self._checks.stops())
+        holds: dict[str, Hold] = {}
+        for stop in state.hazards.stops:
+            holds.setdefault(stop.hold.id, stop.hold)
+        return HumpState(ts=state.ts, state=state.working_state(), holds=tuple(holds.values()))
+
     def alarms(self, ts: datetime) -> list[Alarm]:
         """Those that have changed."""
-        self.annunciator.update(ts, alarm_conditions(self._state, self._checks))
+        changed = self.annunciator.update(ts, alarm_conditions(self._state, self._checks))
         self._state.inputs.notices.clear()
-        return self.annunciator.take_changes()
+        return changed

@@ -4,55 +4,86 @@ That takes a pass over the whole train, so it is made only when a plan or a trac
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import datetime
+from weakref import WeakSet
 
 from humpctl.advisor.state.alarm_condition import AlarmCondition, AlarmKind
 from humpctl.advisor.state.cut import CutState
 from humpctl.advisor.state.fencing import Guard
+from humpctl.advisor.state.hold import Stop
 from humpctl.advisor.state.phase import ON_THE_HUMP, WAITING
 from humpctl.advisor.state.track import Track
-from humpctl.advisor.state.yard_state import YardState
+from humpctl.advisor.state.yard_state import Powers, YardState
+from humpctl.advisor.supervision import tuning
+from humpctl.advisor.supervision.holds import cut_stop
 from humpctl.messages.outputs import TrackStatus
+from humpctl.yard.wagons import Cut
 
 _UNGUARDED = Guard()
+
+
+@dataclass
+class _Findings:
+    conditions: list[AlarmCondition]
+    stops: list[Stop]
 
 
 class TrackChecks:
     def __init__(self, state: YardState) -> None:
         self._state = state
-        self._of_cuts: dict[CutState, list[AlarmCondition]] = {}
+        self._of_cuts: dict[CutState, _Findings] = {}
         self._of_tracks: list[AlarmCondition] = []
+        self._waived: WeakSet[CutState] = WeakSet()
+        """Cuts that an operator has let roll with no safe mode."""
 
     def conditions(self) -> Iterator[AlarmCondition]:
-        for cut, conditions in self._of_cuts.items():
+        for cut, findings in self._of_cuts.items():
             if cut.phase in WAITING or cut.phase in ON_THE_HUMP:
-                yield from conditions
+                yield from findings.conditions
         yield from self._of_tracks
+
+    def stops(self) -> Iterator[Stop]:
+        return (stop for cut, findings in self._of_cuts.items() if cut.phase in WAITING for stop in findings.stops)
+
+    def waive(self, name: str | None) -> None:
+        """That hold for want of braking, or all."""
+        stops = [stop for stop in self.stops() if stop.hold.kind == "no_braking" and name in (None, stop.hold.id)]
+        self._waived.update(stop.cut for stop in stops if stop.cut)
 
     def check(self, most_waiting: int | None) -> None:
         """A track's room matters only for the train at the crest, as it may be trimmed or emptied before the next."""
         state, first, room_m = self._state, self._state.at_crest(), dict[str, float]()
-        cuts = list(state.on_the_way(most_waiting))
-        further = set(state.waiting()).difference(cuts) if self._of_cuts and most_waiting else set()
-        self._of_cuts = {cut: conditions for cut, conditions in self._of_cuts.items() if cut in further}
-        state.hazards.without_room &= further
-        for cut in [cut for cut in cuts if cut.track_known]:
-            name, track, length_m = cut.route.track, state.tracks[cut.route.track], cut.consist.length_m
-            conditions = list(_of_plan(cut, track))
-            if cut.train is first and track.known:
+        cuts, found = list(state.on_the_way(most_waiting)), {}
+        for cut in cuts:
+            if (consist := _consist_of(cut)) is None:
+                continue
+            name, track = cut.route.track, state.tracks[cut.route.track]
+            findings = _Findings(list(_of_plan(cut, track)), [])
+            if cut.train is first:
                 if name not in room_m:
-                    room_m[name] = track.mean_free_length_m()
-                if not (cut.plan.push.procedure.fits if cut.plan.push else room_m[name] >= length_m):
-                    state.hazards.without_room.add(cut)
-                    what = (
-                        f"is {length_m:.0f} m long, and track {name} will have {max(room_m[name], 0):.0f} m free. "
-                        "Make room and report it, or correct the list."
-                    )
-                    conditions.append(AlarmCondition.of_cut("track_full", "critical", cut, what))
-                room_m[name] -= length_m
-            if conditions:
-                self._of_cuts[cut] = conditions
+                    room_m[name] = track.room_m()
+                pushed_fits = cut.plan.push.procedure.fits if cut.plan.push and track.reported else None
+                full = room_m[name] < consist.length_m if pushed_fits is None else not pushed_fits
+                findings.conditions += [_full(cut, consist, track, room_m[name])] if full else []
+                findings.stops += self._stops(cut, track, full)
+                room_m[name] -= consist.length_m
+            if findings.conditions or findings.stops:
+                found[cut] = findings
+        further = set(state.waiting()).difference(cuts) if self._of_cuts and most_waiting else set()
+        self._of_cuts = found | {cut: findings for cut, findings in self._of_cuts.items() if cut in further}
         self._of_tracks = list(_of_tracks(state))
+
+    def _stops(self, cut: CutState, track: Track, full: bool) -> Iterator[Stop]:
+        name = cut.route.track
+        if track.barred:
+            yield cut_stop("closed_track", name, cut, f"is for the closed track {name}")
+        if full:
+            yield cut_stop("track_full", name, cut, f"has no room on track {name}", resumable=not track.reported)
+        if cut.plan.push:
+            yield cut_stop("push_down", cut.key, cut, cut.plan.push.why)
+        elif cut not in self._waived and _lacks_braking(cut, self._state.powers):
+            yield cut_stop("no_braking", cut.key, cut, "cannot be braked enough", resumable=True)
 
 
 def track_statuses(tracks: dict[str, Track], told: dict[str, Guard], ts: datetime) -> list[TrackStatus]:
@@ -95,3 +126,29 @@ def _of_tracks(state: YardState) -> Iterator[AlarmCondition]:
             "little room is assumed. Report it afresh."
         )
         yield AlarmCondition("stale_input", "tracks", "warning", what, track=names[0] if len(names) == 1 else None)
+
+
+def _consist_of(cut: CutState) -> Cut | None:
+    """A waiting cut is held as it is listed, even once the list is in doubt."""
+    if cut.track_known:
+        return cut.consist
+    listed = cut.train.as_listed.cuts[cut.number - 1 : cut.number] if cut.train.as_listed else ()
+    return listed[0] if listed and cut.phase in WAITING and listed[0].track == cut.route.track else None
+
+
+def _lacks_braking(cut: CutState, powers: Powers) -> bool:
+    """It has no safe mode, for want of a retarder's power. Wind alone can take a domain away, too."""
+    domain = cut.plan.domain
+    if domain is not None and domain.exists:
+        return False
+    fractions, enough = powers.fractions, tuning.WEAK_SHARE if domain is None else 1.0
+    return any(fractions.get(position.id, 1.0) < enough for position in cut.route.positions)
+
+
+def _full(cut: CutState, consist: Cut, track: Track, room_m: float) -> AlarmCondition:
+    left = f"{'' if track.reported else 'at most '}{max(room_m, 0):.0f} m free"
+    what = (
+        f"is {consist.length_m:.0f} m long, and track {cut.route.track} will have {left}. "
+        "Make room and report it, or correct the list."
+    )
+    return AlarmCondition.of_cut("track_full", "critical", cut, what)

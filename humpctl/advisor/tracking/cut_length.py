@@ -3,9 +3,10 @@
 from bisect import bisect
 from dataclasses import dataclass
 
+from humpctl.advisor.state.cut import Train
 from humpctl.advisor.state.run import Run
 from humpctl.advisor.tracking import tuning
-from humpctl.yard.wagons import MOST_WAGONS_IN_CUT, Cut, Wagon
+from humpctl.yard.wagons import MOST_WAGONS_IN_CUT, Cut, Restriction, Wagon
 
 _STAND_IN = Wagon(number="unknown", type="gondola", gross_t=94.0)
 
@@ -34,6 +35,8 @@ def measured(run: Run, index: int) -> Span | None:
         return None
     place_m = from_m + (to_m - from_m) * (left_s - from_s) / (to_s - from_s)
     error_m = tuning.BEYOND_SHARE * (place_m - to_m) if place_m > to_m else tuning.BETWEEN_SHARE * (to_m - from_m)
+    # The front is not steady either: a long cut gathers speed as more of it comes over the crest.
+    error_m = max(error_m, tuning.ACCELERATION_MPS2 * abs((left_s - from_s) * (left_s - to_s)) / 2)
     return Span(place_m - sections[index].to_m, error_m)
 
 
@@ -51,9 +54,17 @@ def other_span_m(run: Run) -> float | None:
     return best.length_m if sum(not span.fits(run) for span in alike) >= 2 else None
 
 
-def stand_in(track: str, span_m: float = 0.0) -> Cut:
+def stand_in(track: str, span_m: float = 0.0, restriction: Restriction = "none") -> Cut:
     """Loaded wagons, which roll the furthest, to about this span."""
     length_m = max(span_m + 2 * _STAND_IN.overhang_m, 0.0) if span_m else _STAND_IN.coupled_length_m
     count = min(max(round(length_m / _STAND_IN.coupled_length_m), 1), MOST_WAGONS_IN_CUT)
     each_m = min(max(length_m / count, tuning.WAGON_LENGTHS_M[0]), tuning.WAGON_LENGTHS_M[1])
-    return Cut(track=track, wagons=(_STAND_IN.model_copy(update={"length_m": each_m}),) * count)
+    return Cut(
+        track=track, wagons=(_STAND_IN.model_copy(update={"length_m": each_m, "restriction": restriction}),) * count
+    )
+
+
+def doubted_restriction(train: Train) -> Restriction:
+    """While a list is in doubt, any cut may hold one of its restricted wagons."""
+    cuts = train.as_listed.cuts if train.as_listed and train.doubt else ()
+    return "careful" if any(cut.restriction != "none" for cut in cuts) else "none"

@@ -1,51 +1,80 @@
 """From a track-circuit edge to the cut that made it, or to the fault that did."""
 
+import math
+
+from humpctl.advisor.state.hump import Edge
 from humpctl.advisor.state.run import Run
 from humpctl.advisor.state.track_circuit import Circuit
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.advisor.tracking import tuning
 from humpctl.advisor.tracking.association import Association, Match
 from humpctl.advisor.tracking.cut_length import measured
+from humpctl.advisor.tracking.cut_or_engine import (
+    cuts_expected,
+    proves_to_be_an_engine,
+    proves_to_be_pushed,
+)
 from humpctl.advisor.tracking.kalman_filter import observe, take_back
 from humpctl.advisor.tracking.list_check import check_length, check_route
 from humpctl.advisor.tracking.next_cut import ready_next_cut, ready_unlisted_cut
-from humpctl.advisor.tracking.push_down import PushDowns
 from humpctl.advisor.tracking.runs import anchor, follow_speed, start, take_back_start
 from humpctl.advisor.tracking.section_faults import allow_for_lost_edge, believed, set_fault
+from humpctl.advisor.tracking.shunting import Shunting
 from humpctl.messages.inputs import SectionState
 
 
 class Edges:
-    def __init__(self, state: YardState, pushing: PushDowns) -> None:
+    def __init__(self, state: YardState, shunting: Shunting) -> None:
         self._state = state
         self._association = Association(state)
-        self._pushing = pushing
-        self.heard_s = 0.0
+        self._shunting = shunting
 
-    def take(self, event: SectionState, late: bool, after_loss: bool) -> Run | None:
-        """Returns the run that the edge shows to have moved."""
-        circuit, unix_s = self._state.circuits[event.section], event.unix_s
+    def take(self, event: SectionState, late: bool, after_loss: bool) -> list[Run]:
+        """Returns the runs that the edge shows to have moved."""
+        state, circuit, unix_s = self._state, self._state.circuits[event.section], event.unix_s
         if late:
-            unix_s = self._association.likelier_s(circuit.id, event.occupied, unix_s, self._state.now_s)
+            unix_s = self._association.likelier_s(circuit.id, event.occupied, unix_s, state.now_s)
         if after_loss and circuit.known and circuit.occupied == event.occupied:
-            allow_for_lost_edge(self._state, circuit, unix_s)
-        was_known, self.heard_s = circuit.known, unix_s
-        if not circuit.change(event.occupied, unix_s) or not believed(self._state, circuit):
+            allow_for_lost_edge(state, circuit, unix_s)
+        was_known, changed = circuit.known, circuit.change(event.occupied, unix_s)
+        state.hump.heard_s = unix_s
+        if circuit.fault != "chatter":
+            state.hump.blind, state.hump.changed_s = None, state.now_s if changed else state.hump.changed_s
+        if not changed:
+            return []
+        if self._shunting.owns(circuit):
+            return self._take_again(self._shunting.take(circuit, unix_s))
+        run = self._take_for_cut(circuit, unix_s, was_known)
+        if run and event.occupied and (proves_to_be_pushed(state, run) or proves_to_be_an_engine(state, run)):
+            self._shunting.take_over(run)
+            return []
+        return [run] if run else []
+
+    def _take_again(self, edges: list[Edge]) -> list[Run]:
+        """Those that were thought to be an engine's, and have proved to be cuts'."""
+        state, moved = self._state, dict[Run, None]()
+        announced = bool(edges) and cuts_expected(state)
+        for edge in edges:
+            state.circuits[edge.section].occupied, state.circuits[edge.section].since_s = False, -math.inf
+        for edge in edges:
+            circuit = state.circuits[edge.section]
+            if circuit.change(edge.occupied, edge.unix_s) and (run := self._take_for_cut(circuit, edge.unix_s)):
+                moved[run], run.unannounced = None, not (announced or run.cut.plan.was_to_be_pushed)
+        return [run for run in state.runs if run in moved]
+
+    def _take_for_cut(self, circuit: Circuit, unix_s: float, was_known: bool = True) -> Run | None:
+        if not believed(self._state, circuit):
             return None
-        if taken := self._pushing.takes(circuit, unix_s):
-            if taken is not True:
-                start(self._state, taken)
-            return None if taken is True else taken
         owner = circuit.owner if circuit.owner in self._state.runs else None
-        if not event.occupied and owner and self._measures(owner, circuit, unix_s):
+        if not circuit.occupied and owner and self._measures(owner, circuit, unix_s):
             return owner
         if not self._state.runs or self._state.runs[-1].started:
             ready_next_cut(self._state, unix_s, needed=True)
         started = [run.started for run in self._state.runs]
         routes = [run.route for run in self._state.runs]
-        match = self._association.match(circuit.id, event.occupied, unix_s)
-        if match is None and event.occupied and ready_unlisted_cut(self._state, circuit.id, unix_s):
-            match = self._association.match(circuit.id, event.occupied, unix_s)
+        match = self._association.match(circuit.id, circuit.occupied, unix_s)
+        if match is None and circuit.occupied and ready_unlisted_cut(self._state, circuit.id, unix_s):
+            match = self._association.match(circuit.id, circuit.occupied, unix_s)
         if match is None:
             if was_known:
                 self._unmatched(circuit, owner)
@@ -56,7 +85,7 @@ class Edges:
         if match.rerouted:
             check_route(self._state, run, routes[place], circuit.id)
         self._take_match(match, circuit, unix_s)
-        return None if event.occupied and self._pushing.overtakes(run) else run
+        return run
 
     def give_up_start(self, run: Run) -> None:
         """The one edge that started a cut has had no other after it."""

@@ -5,7 +5,7 @@ from humpctl.advisor.state.cut import CutState, Train
 from humpctl.advisor.state.phase import Phase
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.advisor.tracking import tuning
-from humpctl.advisor.tracking.cut_length import stand_in
+from humpctl.advisor.tracking.cut_length import doubted_restriction, stand_in
 from humpctl.advisor.tracking.runs import new_run
 from humpctl.advisor.tracking.train_queue import NO_LIST
 
@@ -26,7 +26,7 @@ def ready_next_cut(state: YardState, now_s: float, needed: bool = False) -> None
         return  # its tables will probably come before it does
     if not runs or runs[-1].cut is not cut:
         if _outdated(cut):
-            cut.replace_by(stand_in(cut.route.track))
+            cut.replace_by(stand_in(cut.route.track, restriction=doubted_restriction(cut.train)))
             cut.intend(())
         runs.append(new_run(state, cut))
     if cut.phase is Phase.LISTED:
@@ -38,7 +38,7 @@ def ready_next_cut(state: YardState, now_s: float, needed: bool = False) -> None
 
 def ready_unlisted_cut(state: YardState, section: str, now_s: float) -> bool:
     """For an edge near the crest when no listed cut is left to have made it. Returns whether that is so."""
-    near_crest = state.yard.routes_through[section][0].section_index[section] < tuning.STARTING_SECTIONS
+    near_crest = state.circuits[section].index < tuning.STARTING_SECTIONS
     if not near_crest or any(not run.started or run.provisional for run in state.runs):
         return False
     train = next((train for train in state.trains if train.started or train.doubt), None)

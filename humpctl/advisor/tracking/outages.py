@@ -1,5 +1,9 @@
 """Notices that the track circuits have fallen silent, and places the cuts once they report again."""
 
+from itertools import pairwise
+
+from humpctl.advisor.state.cut import Train
+from humpctl.advisor.state.phase import Phase
 from humpctl.advisor.state.run import Run
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.advisor.tracking import tuning
@@ -8,20 +12,30 @@ from humpctl.advisor.tracking.next_cut import ready_next_cut
 from humpctl.advisor.tracking.runs import start
 
 
-def all_silent(state: YardState, heard_s: float) -> bool:
-    """Whether several cuts have missed their edges, with no edge from anywhere since. Then it is not they."""
-    waiting = [run for run in state.runs if run.seen_edges and not run.done and not run.shared]
-    due_s = [run.expected_s(run.next_edge) for run in waiting]
-    missed = sum(heard_s < mean_s < state.now_s - tuning.SILENT_SIGMAS * sigma_s for mean_s, sigma_s in due_s)
-    if missed > 1:
-        what = "No track circuit is reporting, though cuts are rolling. Check the gateway, and stop the hump."
-        state.inputs.notice(state.ts, "stale_input", "sections", what)
-    return missed > 1
+def watch_distance(state: YardState) -> None:
+    """A train cannot be pushed far without some section showing it."""
+    hump, train = state.hump, state.at_crest()
+    if hump.blind or hump.pushed or train is None or not train.speed_reported:
+        return
+    pushed_m = train.schedule.pushed_since_m(hump.changed_s, state.now_s)
+    if pushed_m > tuning.UNSEEN_SLACK_M and pushed_m > (limit_m := _most_unseen_m(state, train)):
+        _go_blind(state, f"train {train.id} has been pushed over {limit_m:.0f} m with no track circuit showing it")
+
+
+def put_down_to_silence(state: YardState, overdue_s: float) -> bool:
+    """Whether an overdue cut is so because the track circuits are silent, and not because it has stalled."""
+    missing = [run for run in state.runs if _has_missed_an_edge(state, run)]
+    if len(missing) > 1 and overdue_s < tuning.SILENCE_S:
+        _go_blind(state, "several cuts have missed their edges, and no track circuit has reported since")
+    # Two cuts on one line may be silent because the second has run into the first.
+    in_a_heap = len(missing) == 2 and missing[1].estimate.place_m < missing[1].route.parting_m(missing[0].route)
+    return state.hump.blind is not None and (overdue_s < tuning.SILENCE_S or not in_a_heap)
 
 
 def after_outage(state: YardState) -> list[Run]:
     """Takes the train to have gone on as it was going. Returns the started runs."""
     runs, until_s = state.runs, state.now_s - tuning.IN_FLIGHT_S
+    state.hump.changed_s = state.now_s
     for run in runs:
         if run.started:
             catch_up_with(run, until_s)
@@ -42,3 +56,24 @@ def after_outage(state: YardState) -> list[Run]:
         what = "Cuts rolled while no messages came, and are placed by forecast. Check which cut is next."
         state.inputs.notice(state.ts, "lost_messages", "outage", what)
     return [run for run in runs if run.started]
+
+
+def _go_blind(state: YardState, why: str) -> None:
+    state.hump.blind, state.inputs.outage_open = state.hump.blind or why, True
+
+
+def _has_missed_an_edge(state: YardState, run: Run) -> bool:
+    if not run.seen_edges or run.done or run.shared or run.cut.phase is Phase.STALLED:
+        return False
+    mean_s, sigma_s = run.expected_s(run.next_edge)
+    return state.hump.heard_s < mean_s < state.now_s - tuning.SILENT_SIGMAS * sigma_s
+
+
+def _most_unseen_m(state: YardState, train: Train) -> float:
+    sections = train.waiting[0].route.sections
+    to_second_m = sections[: tuning.STARTING_SECTIONS][-1].from_m
+    # A long cut makes edges only as its ends pass them.
+    gaps_m = [after.from_m - before.from_m for before, after in pairwise(sections)]
+    beyond_m = max(cut.consist.length_m for cut in train.cuts[max(train.started - 1, 0) :]) - sections[-1].from_m
+    in_mid_train_m = max(to_second_m, *gaps_m, 0.0) + max(beyond_m + to_second_m, 0.0) + tuning.UNSEEN_SLACK_M
+    return in_mid_train_m if train.schedule.anchored else max(in_mid_train_m, state.model.approach_m + to_second_m)

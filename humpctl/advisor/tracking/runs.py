@@ -8,10 +8,9 @@ from humpctl.advisor.state.run import Priors, Run
 from humpctl.advisor.state.track_forecast import forecast_tracks
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.advisor.tracking import tuning
-from humpctl.advisor.tracking.cut_length import stand_in
+from humpctl.advisor.tracking.cut_length import doubted_restriction, stand_in
 from humpctl.advisor.tracking.kalman_filter import observe
 from humpctl.modes.domain import complete
-from humpctl.yard.wagons import Cut
 
 
 def new_run(state: YardState, cut: CutState) -> Run:
@@ -32,6 +31,7 @@ def new_run(state: YardState, cut: CutState) -> Run:
 def start(state: YardState, run: Run) -> None:
     cut = run.cut
     cut.train.started = max(cut.train.started, cut.number)
+    cut.train.active_s = cut.train.last_cut_s = state.now_s
     cut.start_rolling()
     state.changes.to_any_cut |= cut.plan.was_to_be_pushed
 
@@ -75,7 +75,7 @@ def follow_speed(state: YardState, run: Run, now_s: float) -> None:
             run.estimate.change_conditions(state.conditions(speed_mps))
 
 
-def follow_fronts(run: Run) -> None:
+def _follow_fronts(run: Run) -> None:
     """Takes a fresh estimate through the moments at which the cut entered its sections."""
     course = run.estimate.course
     run.seen_edges = {course.edge_of(index, occupied=True) for index in run.entered_s}
@@ -86,11 +86,10 @@ def follow_fronts(run: Run) -> None:
 
 def follow_as_stand_in(state: YardState, run: Run, span_m: float) -> None:
     """Follows the cut again, by its front alone. A position that it is still in advises it afresh."""
-    cut, marked = run.cut, {"restriction": run.cut.consist.restriction}
-    wagons = tuple(wagon.model_copy(update=marked) for wagon in stand_in(cut.consist.track, span_m).wagons)
-    cut.replace_by(Cut(track=cut.consist.track, wagons=wagons))
+    cut, own = run.cut, run.cut.consist.restriction
+    cut.replace_by(stand_in(cut.consist.track, span_m, doubted_restriction(cut.train) if own == "none" else own))
     run.estimate, run.troubled = new_run(state, cut).estimate, True
-    follow_fronts(run)
+    _follow_fronts(run)
     left = sum(run.passed(run.estimate.course.exit_node(n)) for n in range(len(run.mode)))
     run.control.start_over(min(run.advised, left), passages=0)
     state.changes.to_any_cut = True

@@ -67,12 +67,15 @@ class Stalls:
                 if (circuit := self._state.circuits[route.sections[-1].id]).occupied:
                     self._state.circuits.set_fault(circuit, "stuck")
 
-    def all_clear(self) -> None:
-        """Whatever stood in the way has been taken away, so a section that still shows it is faulty."""
-        state = self._state
-        for name in list(self._obstructions):
-            self.lift(name)
-        for circuit in state.circuits.values():
+    def clear_away(self, name: str | None = None) -> None:
+        """That obstruction, or every one, has been taken away. So a section that still shows it is faulty."""
+        state, movement = self._state, self._state.hump.movement
+        gone = [one for key, one in self._obstructions.items() if name in (None, key)]
+        for key in [name] if name else list(self._obstructions):
+            self.lift(key)
+        sections = {s.id for one in gone for s in one.route.sections} if name else set(state.circuits)
+        sections -= {s.id for one in self._obstructions.values() for s in one.route.sections}
+        for circuit in map(state.circuits.__getitem__, sorted(sections - (movement.occupied if movement else set()))):
             held = circuit.owner is not None and not circuit.owner.done and circuit.owner in state.runs
             if circuit.occupied and not held and circuit.fault in (None, "unexplained"):
                 state.circuits.set_fault(circuit, "stuck")

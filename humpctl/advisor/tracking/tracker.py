@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from humpctl.advisor.state.cut import StoredTrain
 from humpctl.advisor.state.phase import Phase
-from humpctl.advisor.state.run import MeasuredExit, Run
+from humpctl.advisor.state.run import MeasuredExit, Run, RunningOut
 from humpctl.advisor.state.track import ExitEvidence
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.advisor.tracking import kalman_filter, outages, runs, tuning
@@ -13,11 +14,12 @@ from humpctl.advisor.tracking.edges import Edges
 from humpctl.advisor.tracking.exit_speeds import new_exits
 from humpctl.advisor.tracking.list_check import check_against_list, check_route
 from humpctl.advisor.tracking.next_cut import ready_next_cut
-from humpctl.advisor.tracking.push_down import PushDowns
 from humpctl.advisor.tracking.radar import take_radar
 from humpctl.advisor.tracking.section_faults import check_sections, take_old_state
+from humpctl.advisor.tracking.shunting import Shunting
 from humpctl.advisor.tracking.stalls import Stalls, overdue_s
 from humpctl.advisor.tracking.train_queue import TrainQueue
+from humpctl.advisor.tracking.unknown_braking import allow_for_any_braking
 from humpctl.messages import inputs as i
 from humpctl.messages.outputs import CutRecord
 from humpctl.yard.layout import Route
@@ -37,23 +39,26 @@ class Tracker:
         self._state = state
         self._queue = TrainQueue(state)
         self._stalls = Stalls(state)
-        self._push_downs = PushDowns(state)
-        self._edges = Edges(state, self._push_downs)
+        self._shunting = Shunting(state, self._stalls)
+        self._edges = Edges(state, self._shunting)
         self._moved: list[Run] = []
         self._aimed: list[Run] = []
         """Runs that have had their park advice, and that their tracks do not yet know of."""
 
     def take_edge(self, event: i.SectionState, late: bool, after_loss: bool) -> Run | None:
-        run = self._edges.take(event, late, after_loss)
-        if run and run not in self._moved:
-            self._moved.append(run)
-        return run
+        """Returns the last of the runs that it shows to have moved."""
+        moved = self._edges.take(event, late, after_loss)
+        self._moved += [run for run in moved if run not in self._moved]
+        return moved[-1] if moved else None
+
+    def restore(self, train: StoredTrain, active_s: float) -> None:
+        self._queue.restore(train, active_s)
 
     def take_old_state(self, event: i.SectionState) -> None:
         take_old_state(self._state, event)
 
     def take_report(self, event: i.Input) -> None:
-        state = self._state
+        state, shunting = self._state, self._shunting
         match event:
             case i.TrainList():
                 self._queue.take_list(event, state.now_s)
@@ -65,12 +70,14 @@ class Tracker:
                 self._take_humping(event)
             case i.Radar():
                 take_radar(state, event)
+            case i.Shunting():
+                shunting.signal(event.active)
             case i.Resume():
-                self._stalls.all_clear()
+                self._resume(event.hold)
             case i.PushDown():
                 waiting = train.waiting if (train := state.train(event.train_id)) else []
                 if waiting and waiting[0].number == event.cut:  # else the track circuits have shown it already
-                    (self._push_downs.begin if event.state == "started" else self._push_downs.finish)(waiting[0])
+                    (shunting.begin_push_down if event.state == "started" else shunting.finish_push_down)(waiting[0])
         state.changes.to_any_cut |= isinstance(event, i.TrainList | i.Weighbridge)
 
     def take_free_length(self, event: i.TrackState) -> ExitEvidence | None:
@@ -108,8 +115,12 @@ class Tracker:
         if run.advised == len(run.route.positions) - 1 and run.approaching:
             kalman_filter.forget_drag(run.estimate)
 
-    def note_aimed(self, run: Run) -> None:
-        self._aimed.append(run)
+    def after_entry(self, run: Run) -> None:
+        """Its advice for the position that it has entered is out."""
+        if self._state.model.shadow:
+            allow_for_any_braking(run, run.advised - 1)
+        if run.advised == len(run.route.positions):
+            self._aimed.append(run)
 
     def send_to_tracks(self, route: Route | None = None) -> list[Run]:
         """Tells the tracks of the runs that have been aimed; with a `route`, only if one of them is on it."""
@@ -153,7 +164,7 @@ class Tracker:
         state.runs.remove(run)
         if run.done and not run.given_up:
             cut.move_to(Phase.ON_TRACK)
-            state.running_out[cut] = track.rest_s(cut)
+            state.running_out[cut] = RunningOut(track.rest_s(cut), run.control.danger)
         elif f"stall:{cut.key}" not in state.obstructions:  # else it still stands in the way
             cut.move_to(Phase.LOST)
         for section in cut.route.sections:
@@ -165,12 +176,14 @@ class Tracker:
     def pass_time(self) -> list[CutRecord]:
         """Returns the records of the cuts that have been pushed down."""
         state, now_s = self._state, self._state.now_s
-        for cut in [cut for cut, rest_s in state.running_out.items() if not 0 < rest_s - now_s < tuning.RUN_OUT_S]:
+        for cut in [cut for cut, out in state.running_out.items() if not 0 < out.rest_s - now_s < tuning.RUN_OUT_S]:
             cut.move_to(Phase.AT_REST)
             del state.running_out[cut]
         self._queue.expire(now_s)
+        self._shunting.pass_time()
+        outages.watch_distance(state)
         ready_next_cut(state, now_s)
-        records, self._push_downs.records = self._push_downs.records, []
+        records, self._shunting.records = self._shunting.records, []
         return records
 
     def _take_humping(self, event: i.Humping) -> None:
@@ -180,9 +193,23 @@ class Tracker:
         # Nobody starts a new train with a cut standing in the switches, unless a section still shows it.
         shown = (circuit.occupied and circuit.fault in (None, "unexplained") for circuit in state.circuits.values())
         if begins and state.obstructions and not any(shown):
-            self._stalls.all_clear()
+            self._stalls.clear_away()
+        if begins:
+            self._shunting.train_begins()
+        state.hump.hears_humping = True
         # Where the plan sets the speed, the speed does not change the plan.
         state.changes.to_any_cut |= begins or event.state != "pushing" or not state.model.advise_humping_speed
+
+    def _resume(self, hold: str | None) -> None:
+        state, (kind, _, subject) = self._state, (hold or "").partition(":")
+        if hold is None or kind == "shunting":
+            self._shunting.release(named=hold is not None)
+        if hold is None or hold in state.obstructions:
+            self._stalls.clear_away(hold)
+        elif kind == "blind":
+            state.hump.blind, state.hump.changed_s = None, state.now_s
+        elif kind == "track_full":
+            state.tracks[subject].take_as_emptied()
 
     def _has_ended(self, run: Run) -> bool:
         state, late_s = self._state, overdue_s(run, self._state.now_s)
@@ -191,8 +218,6 @@ class Tracker:
             return False
         if state.circuits.may_be_coupled(run) and late_s < tuning.GIVEN_UP_S:
             return False
-        if 0 < late_s < tuning.SILENCE_S and outages.all_silent(state, self._edges.heard_s):
-            state.inputs.outage_open = True
-        elif late_s > 0:
+        if late_s > 0 and not outages.put_down_to_silence(state, late_s):
             self._stalls.overdue(run)
         return run.done or late_s > tuning.GIVEN_UP_S

@@ -1,18 +1,19 @@
 """Keeps the listed trains in the order in which they come over the crest."""
 
+from collections import Counter
 from collections.abc import Collection
 
 from pydantic import ValidationError
 
 from humpctl.advisor.state.crest_schedule import Schedule
-from humpctl.advisor.state.cut import CutState, Train
+from humpctl.advisor.state.cut import CutState, StoredTrain, Train
 from humpctl.advisor.state.phase import WAITING, Phase
 from humpctl.advisor.state.tuning import SLOWEST_PUSH_MPS
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.advisor.tracking import tuning
 from humpctl.errors import field_problems, list_problems
 from humpctl.messages.inputs import Humping, Resync, TrainList, Weighbridge
-from humpctl.yard.wagons import Wagon
+from humpctl.yard.wagons import Cut, Wagon
 
 NO_LIST = "it has no list"
 
@@ -31,6 +32,8 @@ class TrainQueue:
         if train is None:
             train = Train(message.train_id, Schedule(state.usual_speed_mps))
             state.trains.append(train)
+            state.expired.pop(train.id, None)
+        train.active_s = now_s
         corrected, train.as_listed = train.as_listed is None or train.as_listed.cuts != message.cuts, message
         if corrected or not train.doubt:
             self._relist(train, now_s)
@@ -47,18 +50,33 @@ class TrainQueue:
         train.schedule.lose(train.waiting[0].place_m, now_s)
         self._state.changes.relisted.add(train)
 
+    def restore(self, kept: StoredTrain, active_s: float) -> Train:
+        """A train that has expired, or that an earlier advisor had waiting."""
+        state = self._state
+        train = Train(kept.as_listed.train_id, Schedule(state.usual_speed_mps), as_listed=kept.as_listed)
+        train.weighed_t, train.active_s = dict(kept.weighed_t), active_s
+        state.trains.append(train)
+        self._relist(train, state.now_s)
+        self._drop(train.cuts[: kept.started], Phase.LOST)
+        train.started = kept.started
+        state.changes.relisted.add(train)
+        state.changes.to_any_cut = True
+        return train
+
     def take_humping(self, message: Humping) -> None:
         state, train, trains = self._state, self._state.train(message.train_id), self._state.trains
         pushing = message.state == "pushing" and message.speed_mps >= SLOWEST_PUSH_MPS
-        if train is None:
-            if not pushing:
-                return
+        if train is None and not pushing:
+            return
+        if train is None and message.train_id in state.expired:
+            train = self.restore(state.expired.pop(message.train_id), state.now_s)
+        elif train is None:
             # Order holds within one topic only, so its list may yet come.
             train = Train(message.train_id, Schedule(state.usual_speed_mps), doubt=NO_LIST)
             trains.append(train)
         was_off_mps, off_mps = (abs(v - state.advised_speed_mps) for v in (train.schedule.speed_mps, message.speed_mps))
         train.follows_advice = state.model.advise_humping_speed and off_mps < max(was_off_mps, tuning.FOLLOWS_MPS)
-        was_moving = train.schedule.reported
+        was_moving, train.active_s = train.schedule.reported, state.now_s
         train.schedule.set_speed(message.unix_s, message.speed_mps if message.state == "pushing" else 0.0)
         if pushing:
             state.usual_speed_mps, train.speed_reported = message.speed_mps, True
@@ -78,25 +96,42 @@ class TrainQueue:
         train = self._state.train(message.train_id)
         assert train is not None
         assert train.as_listed is not None
-        cuts = list(train.as_listed.cuts)
-        cut = cuts[message.cut - 1]
-        share = message.gross_t / cut.gross_t
-        if message.cut <= train.started or train.doubt or abs(share - 1) < tuning.SAME_MASS_SHARE:
+        if message.cut <= train.started or train.doubt:
+            return
+        if abs(message.gross_t / train.cuts[message.cut - 1].consist.gross_t - 1) < tuning.SAME_MASS_SHARE:
             return
         try:
-            wagons = [Wagon.model_validate({**dict(w), "gross_t": w.gross_t * share}) for w in cut.wagons]
+            _as_weighed(train.as_listed.cuts[message.cut - 1], message.gross_t)
         except ValidationError as error:
             raise list_problems(f"cut {message.cut} at {message.gross_t:g} t", field_problems(error)) from None
-        cuts[message.cut - 1] = cut.model_copy(update={"wagons": tuple(wagons)})
-        self.take_list(TrainList(ts=message.ts, train_id=train.id, cuts=tuple(cuts)), message.unix_s)
-        if max(share, 1 / share) > 1 + tuning.WRONG_MASS_SHARE:
-            what = f"weighs {message.gross_t:.0f} t, not {cut.gross_t:.0f} t, and is braked as weighed"
-            train.cuts[message.cut - 1].discrepancy = what
+        train.weighed_t[_weighing_keys(train.as_listed.cuts)[message.cut - 1]] = message.gross_t
+        self._relist(train, self._state.now_s)
+        self._state.changes.relisted.add(train)
 
     def expire(self, now_s: float) -> None:
-        for train in [train for train in self._state.trains if train.finished_s is not None]:
-            if self._is_over(train) or abs(now_s - (train.finished_s or 0.0)) > tuning.LAST_CUTS_S:
-                self.remove(train)
+        state = self._state
+        for train in list(state.trains):
+            if train.finished_s is not None:
+                if self._is_over(train) or abs(now_s - train.finished_s) > tuning.LAST_CUTS_S:
+                    self.remove(train)
+            elif now_s - train.active_s > state.model.list_expiry_s:
+                self._set_aside(train)
+
+    def _set_aside(self, train: Train) -> None:
+        state = self._state
+        if train.as_listed and train.started < len(train.as_listed.cuts):
+            state.expired[train.id] = StoredTrain(
+                as_listed=train.as_listed, started=train.started, weighed_t=train.weighed_t
+            )
+            if len(state.expired) > tuning.MOST_EXPIRED_TRAINS:
+                del state.expired[next(iter(state.expired))]
+            what = (
+                f"Train {train.id} has waited for {state.model.list_expiry_s / 3600:g} h, and is taken out of the "
+                "queue. If it is still to come, send its list again."
+            )
+            state.inputs.notice(state.ts, "list_expired", train.id, what)
+        self.remove(train)
+        state.changes.to_any_cut = True
 
     def remove(self, train: Train) -> None:
         self._drop_waiting(train, keep=0)
@@ -107,11 +142,19 @@ class TrainQueue:
         assert train.as_listed is not None
         old, train.cuts = train.cuts, train.cuts[: train.started]
         front_m = sum(cut.consist.length_m for cut in train.cuts)
-        for index, consist in enumerate(train.as_listed.cuts[train.started :], start=train.started):
+        keys = _weighing_keys(train.as_listed.cuts)
+        for index, listed in enumerate(train.as_listed.cuts[train.started :], start=train.started):
+            consist = _as_weighed(listed, train.weighed_t.get(keys[index]))
             same = index < len(old) and old[index].consist == consist and not old[index].is_stand_in
             route = self._state.yard.routes[consist.track]
             cut = old[index] if same and old[index] not in gone else CutState(train, index + 1, consist, route, 0.0)
             cut.place_m = front_m + consist.nose_m - (train.cuts[0].consist if train.cuts else consist).nose_m
+            if max(consist.gross_t / listed.gross_t, listed.gross_t / consist.gross_t) > 1 + tuning.WRONG_MASS_SHARE:
+                cut.discrepancy = (
+                    f"weighs {consist.gross_t:.0f} t, not {listed.gross_t:.0f} t, and is braked as weighed"
+                )
+            else:
+                cut.discrepancy = None
             train.cuts.append(cut)
             front_m += consist.length_m
         self._drop([cut for cut in old if cut.phase in WAITING and cut not in train.cuts], Phase.WITHDRAWN)
@@ -130,3 +173,21 @@ class TrainQueue:
         for cut in waiting:
             cut.move_to(phase)
         self._state.runs[:] = [run for run in self._state.runs if run.cut not in waiting]
+
+
+def _weighing_keys(cuts: tuple[Cut, ...]) -> list[str]:
+    """A cut is known by its wagons wherever it stands in the list, and by its place only if others have the same."""
+    keys = [" ".join(f"{wagon.number}/{wagon.type}/{wagon.axles}" for wagon in cut.wagons) for cut in cuts]
+    counts = Counter(keys)
+    return [key if counts[key] == 1 else f"{key} at {number}" for number, key in enumerate(keys, start=1)]
+
+
+def _as_weighed(cut: Cut, gross_t: float | None) -> Cut:
+    if gross_t is None:
+        return cut
+    try:
+        wagons = [Wagon.model_validate({**dict(w), "gross_t": w.gross_t * gross_t / cut.gross_t}) for w in cut.wagons]
+    except ValidationError:  # the listed masses cannot be scaled to it, so it is shared by axles
+        axles = sum(wagon.axles for wagon in cut.wagons)
+        wagons = [Wagon.model_validate({**dict(w), "gross_t": gross_t * w.axles / axles}) for w in cut.wagons]
+    return cut.model_copy(update={"wagons": tuple(wagons)})

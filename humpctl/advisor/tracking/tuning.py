@@ -28,6 +28,7 @@ SPEED_MARGIN_MPS = 0.5  # over the fastest replica, for the earliest time at whi
 DRAG_FROM_S = 2.0  # a shorter stretch cannot tell drag from a wrong timestamp
 MOST_DRAG_N_PER_KN = 30.0  # about a handbrake fully on
 SAME_SPEED_MPS = 0.02  # a smaller change of the humping speed is not worth a new forecast
+SLOWEST_EXIT_MPS = 0.8  # the least that operators brake a cut to, when they do not follow the advice
 
 # Dead reckoning
 HIDDEN_AFTER_SIGMAS = 2.0  # past its time, for a cut to be taken to be in a section that was occupied already
@@ -42,6 +43,7 @@ ROLL_BACK_S = 120.0  # a slow wagon takes up to this from one section to the one
 ROLL_BACK_ON_M = 30.0  # how much further it is taken to come
 SILENT_SIGMAS = 3.0  # past their times, for several cuts' edges to count as missed
 SILENCE_S = 15.0  # for which cuts that fall silent together are put down to the sensors
+UNSEEN_SLACK_M = 25.0  # by which a train may be pushed past the place where a section should have shown it
 IN_FLIGHT_S = 0.5  # edges made this shortly before an outage ended may yet arrive
 
 # Stalls
@@ -64,6 +66,7 @@ MEASURED_UNTIL_SECTION = 7  # a long cut's front is about here when its tail lea
 SHORTEST_SPAN_M = 5.0  # a shorter span is one bogie of a long wagon
 BETWEEN_SHARE = 0.06  # of a stretch: the error of a place that is interpolated within it
 BEYOND_SHARE = 0.3  # of the distance: the error of one that is extrapolated
+ACCELERATION_MPS2 = 0.25  # that of a cut on 30 ‰, which bends its way from one section to the next
 SPAN_SLACK_M = 5.0  # lengths in lists are often a type's typical one,
 SPAN_SLACK_SHARE = 0.04  # for each wagon
 STAND_IN_SLACK_M = 3.0  # a stand-in is made again only for a larger difference
@@ -79,8 +82,18 @@ WRONG_MASS_SHARE = 0.5  # beyond this the list has a loaded wagon for an empty o
 FOLLOWS_MPS = 0.1  # a driver within this of the advice is following it
 OVER_CREST_SLACK_M = 10.0  # the error of a train's place when it finishes
 LAST_CUTS_S = 60.0  # how long cuts may take from `finished` to the first section
+MOST_EXPIRED_TRAINS = 50  # bounds the memory that they take
 
-# Push-downs
+# Engines and push-downs
+COMING_S = 30.0  # after a train has stopped, a cut that it let go may still be on its way to the first section
+FREE_RESISTANCE_N_PER_KN = 4.0  # basic, air and curves together, of a usual cut near the crest
+FREE_SPEED_SHARE = 0.12  # by which a free cut's timed speed may be off, for its resistance and misplaced joints
+SLOWEST_PUSH_MPS = 0.5  # that a cut is taken to have come free at
+TELLING_GAIN_V2 = 2.0  # in m²/s²: a smaller gain is lost in the timing's noise
+FREE_GAIN_SHARE = 0.5  # of a free cut's gain, above which the movement is more like a cut than like an engine
+ENGINE_GAIN_SHARE = 0.25  # and below which one that was taken for a cut is an engine
+USUAL_ENGINE_MPS = 4.4  # just over 15 km/h. At less, one stretch cannot tell an engine from a cut of a few wagons.
+MOST_KEPT_EDGES = 60  # a cut makes about half as many on its whole way
 FREE_ABOVE_MPS = 0.8  # over the fastest pushing, a cut must be rolling free
 PUSHED_WITHIN_MPS = 0.4  # and within this of it, a cut that should be faster is being pushed
 LEAST_TIMING_S = 0.05  # keeps a speed finite where two edges have one timestamp

@@ -30,7 +30,7 @@ export function showAlarms(alarms) {
       "div",
       { class: classes("alarm", alarm.severity, !alarm.acknowledged && "new"), "data-kind": alarm.kind, title: alarm.message },
       el("span", { "aria-hidden": "true" }, alarm.severity === "critical" ? "■" : "▲"),
-      el("p", {}, el("b", {}, `${say(alarm.severity)} ${clock(Date.parse(alarm.ts) / 1000)} `), alarmText(alarm)),
+      el("p", {}, el("b", {}, `${say(alarm.severity)} ${clock(Date.parse(alarm.ts) / 1000)} `), alarmText(alarm), alarm.returned_to_normal ? el("i", {}, ` ${say("returned")}`) : ""),
       !alarm.acknowledged && el("button", { onclick: () => act("acknowledge", { id: alarm.id }) }, say("acknowledge")),
     ),
   );

@@ -4,6 +4,7 @@ import { showAlarms, sound, soundBlocked } from "./alarms.js";
 import { showCards } from "./cards.js";
 import { choices, choose, clock, phrase, say } from "./choices.js";
 import { byId, el, setText } from "./dom.js";
+import { showHolds, showState } from "./hump.js";
 import { showPast } from "./past.js";
 import { Schematic } from "./schematic.js";
 import { showTrain } from "./train.js";
@@ -22,6 +23,7 @@ function showLive() {
   state.live = fresh() && !state.now?.trouble;
   document.body.classList.toggle("stale", !state.live);
   setText(byId("banner"), state.live ? "" : fresh() ? say("noAdvice", phrase(state.now.trouble)) : say("noData"));
+  showState(state.live && state.hump);
   if (!state.now) return;
   showCards(state);
   setText(byId("clock"), fresh() && state.now.unix_s ? clock(state.now.unix_s) : "");
@@ -63,6 +65,7 @@ function showChoices() {
 
 function showAll() {
   showChoices();
+  showHolds(state.hump);
   showAlarms(state.alarms);
   showTrain(state.train, chosenCut, chooseCut);
   if (state.yard) showActions(state);
@@ -73,6 +76,7 @@ function take(parts) {
   Object.assign(state, parts, { heardMs: performance.now() });
   showLive();
   if (parts.yard) return showAll();
+  if (parts.hump) showHolds(state.hump);
   if (parts.alarms) showAlarms(state.alarms);
   if ("train" in parts) showTrain(state.train, chosenCut, chooseCut);
 }

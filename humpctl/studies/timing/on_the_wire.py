@@ -59,7 +59,7 @@ async def humping(address: BrokerAddress, yard_source: str, yard: Yard, trains: 
     async with new_client(address) as client:
         listing = asyncio.create_task(_keep_listing(client, yard)) if busy else None
         try:
-            return await run_rig(str(address), yard_source, f"{LOOPBACK}:0", flags)
+            return await run_rig(str(address), yard_source, f"{LOOPBACK}:0", [*flags, "--no-engine-runs"])
         finally:
             if listing:
                 listing.cancel()

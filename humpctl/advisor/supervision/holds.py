@@ -1,0 +1,67 @@
+"""Every hold in force, read from the state. Each names its cause and what releases it, and age releases none."""
+
+from collections.abc import Iterator
+
+from humpctl.advisor.state.cut import CutState, Train
+from humpctl.advisor.state.hold import Stop
+from humpctl.advisor.state.hump import Hump
+from humpctl.advisor.state.obstruction import Obstructions
+from humpctl.advisor.state.track import Track
+from humpctl.advisor.state.yard_state import YardState
+from humpctl.messages.outputs import Hold, HoldKind
+
+_RELEASES: dict[HoldKind, str] = {
+    "blind": "It ends when a track circuit reports, or with a resume that names it.",
+    "shunting": "It ends when the engine is back over the crest and no shunting is signalled, or with a resume.",
+    "stall": "Clear the way, then resume. It also ends if the cut rolls on, or an engine runs through.",
+    "roll_back": "Secure the wagons, then resume.",
+    "section_fault": "It ends when the section clears, or with a resume once it has been seen to be clear.",
+    "closed_track": "Open the track, or correct the list.",
+    "track_full": "Make room and report the free length, or correct the list.",
+    "no_braking": "Restore the retarder's power, push the cut down, or resume to let it roll.",
+    "push_down": "Push the cut down to its track.",
+    "list_mismatch": "Send the right list, or re-sync the next cut.",
+}
+
+
+def stops_in_force(state: YardState, of_cuts: Iterator[Stop]) -> list[Stop]:
+    """The gravest first."""
+    train = state.at_crest()
+    of_list = _of_doubted_list(train, state.tracks) if train and train.doubt else ()
+    return [*_of_hump(state.hump), *_of_obstructions(state.obstructions), *of_list, *of_cuts]
+
+
+def cut_stop(kind: HoldKind, subject: str, cut: CutState, which: str, resumable: bool = False) -> Stop:
+    about = {"train_id": cut.train.id, "cut": cut.number, "track": cut.route.track}
+    return Stop(_hold(kind, subject, f"cut {cut.number} {which}", resumable, **about), which, cut=cut)
+
+
+def _of_hump(hump: Hump) -> Iterator[Stop]:
+    if hump.blind:
+        yield Stop(_hold("blind", "", hump.blind, True))
+    movement = hump.movement
+    if movement and movement.on_track and movement.bars != "nothing":
+        track = movement.on_track.track
+        hold = _hold("shunting", "", f"an engine is on track {track}", True, track=track)
+        yield Stop(hold) if hump.engine_at_work else Stop(hold, f"has an engine on track {track}", track=track)
+    elif hump.engine_at_work and not hump.pushed:
+        yield Stop(_hold("shunting", "", "an engine is working on the hump", True))
+
+
+def _of_obstructions(obstructions: Obstructions) -> Iterator[Stop]:
+    for name, one in sorted(obstructions.items(), key=lambda item: item[1].place_m):
+        about = {"train_id": one.cut.train.id, "cut": one.cut.number} if one.cut else {}
+        hold = _hold(one.kind, name.partition(":")[2], one.what, True, track=one.route.track, **about)
+        yield Stop(hold, obstruction=one)
+
+
+def _of_doubted_list(train: Train, tracks: dict[str, Track]) -> Iterator[Stop]:
+    """Any cut may be the one that must not roll."""
+    if any(cut.has("no_hump") or tracks[cut.track].barred for cut in (train.as_listed.cuts if train.as_listed else ())):
+        cause = "the list is in doubt, and has a cut that must not roll"
+        yield Stop(_hold("list_mismatch", train.id, cause, False, train_id=train.id))
+
+
+def _hold(kind: HoldKind, subject: str, cause: str, resumable: bool, **about: object) -> Hold:
+    named = {"id": f"{kind}:{subject}" if subject else kind, "kind": kind, "cause": cause}
+    return Hold.model_validate(named | {"release": _RELEASES[kind], "resumable": resumable} | about)
