@@ -39,7 +39,7 @@ def assert_humped_as_listed(scene, cuts=CUTS):
 
 def until_on_its_track(scene, run):
     while not any("on track" in hold.cause for hold in scene.advisor.hump_state.holds):
-        assert not run.finished
+        assert not run.done
         scene.hear(*run.advance())
     scene.unix_s = run.unix_s
 

@@ -15,12 +15,12 @@ from humpctl.yard.layout import Route
 
 def cuts_expected(state: YardState) -> bool:
     """A train with cuts left is moving, or has only just stopped and may have let one go."""
-    now_s, signalled = state.now_s, state.hump.shunting_signalled
+    now_s = state.now_s
     for train in state.trains:
         quiet_s = train.schedule.standing_s(now_s)
         if train.last_cut_s is not None:
             quiet_s = min(quiet_s, abs(now_s - train.last_cut_s))
-        if (train.waiting or train.doubt) and (train.schedule.moving or (quiet_s < tuning.COMING_S and not signalled)):
+        if (train.waiting or train.doubt) and (train.schedule.moving or quiet_s < tuning.COMING_S):
             return True
     return False
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from humpctl.advisor.state.run import Run
+from humpctl.advisor.state.track_circuit import Circuit
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.advisor.tracking import tuning
 from humpctl.advisor.tracking.routing import likely_route, note_passing, reroute
@@ -62,7 +63,7 @@ def _enter_unseen(state: YardState, run: Run, now_s: float) -> Reckoned | None:
     if now_s <= mean_s + sigmas * sigma_s:
         return None
     early_s = mean_s - tuning.HIDDEN_AFTER_SIGMAS * sigma_s - tuning.CLOSE_S
-    crowded = circuit.occupied and not circuit.fault and _held_by_one_ahead(state, run, circuit.id, early_s)
+    crowded = _shows_a_vehicle(state, circuit) and _held_by_one_ahead(state, run, circuit.id, early_s)
     if not run.started and not crowded:
         return None  # the next section will show it, if it has come
     run.next_edge, run.troubled = edge + 1, True
@@ -86,13 +87,13 @@ def _stray_unseen(state: YardState, run: Run, now_s: float) -> Reckoned | None:
     if ahead is None or edge is None or course.edges[edge].section <= index or index + 1 >= len(ahead.route.sections):
         return None
     section = ahead.route.sections[index + 1].id
-    if section in run.route.section_index or not state.circuits[section].occupied:
+    if section in run.route.section_index or not _shows_a_vehicle(state, state.circuits[section]):
         return None
     mean_s, sigma_s = run.expected_s(edge)
     if now_s < mean_s + tuning.MISSED_AFTER_SIGMAS * sigma_s or state.circuits[section].since_s > mean_s:
         return None
     own = state.circuits[run.route.sections[index + 1].id]
-    if own.fault or own.occupied or state.circuits[section].fault or state.circuits[section].last is not ahead:
+    if own.fault or own.occupied or state.circuits[section].last is not ahead:
         return None
     reroute(run, likely_route(state, run, section))
     run.next_edge = run.estimate.course.edge_of(index + 1, occupied=True) + 1
@@ -101,6 +102,10 @@ def _stray_unseen(state: YardState, run: Run, now_s: float) -> Reckoned | None:
     note_passing(state.circuits, run, index + 1)
     run.crowded_in = section
     return Reckoned(run, section, rerouted=True)
+
+
+def _shows_a_vehicle(state: YardState, circuit: Circuit) -> bool:
+    return circuit.occupied and not circuit.fault and not state.hump.blind
 
 
 def _held_by_one_ahead(state: YardState, run: Run, section: str, at_s: float) -> bool:

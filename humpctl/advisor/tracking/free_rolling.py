@@ -3,6 +3,7 @@
 A free cut has the speed that gravity gives it, and gains speed wherever the grade is steep. An engine has its driver's.
 """
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -21,6 +22,7 @@ class Stretch:
     timed_mps: float
     slowest_mps: float
     fastest_mps: float
+    length_m: float
 
     @property
     def too_fast(self) -> bool:
@@ -40,8 +42,14 @@ def stretches(consist: Cut, route: Route, entered_s: dict[int, float], highest_m
     for (before, from_s), (after, to_s) in pairwise(sorted(entered_s.items())):
         from_m, to_m = route.sections[before].from_m, route.sections[after].from_m
         v2 = np.interp(np.linspace(from_m, to_m, 9), ground.place_m, gained_v2)
-        free_mps = (1 / float(np.mean((v2 + v**2) ** -0.5)) for v in (tuning.SLOWEST_PUSH_MPS, highest_mps))
-        found.append(Stretch((to_m - from_m) / max(to_s - from_s, tuning.LEAST_TIMING_S), *free_mps))
+        slowest_mps, fastest_mps = (
+            1 / float(np.mean((v2 + v**2) ** -0.5)) for v in (tuning.SLOWEST_PUSH_MPS, highest_mps)
+        )
+        found.append(
+            Stretch(
+                (to_m - from_m) / max(to_s - from_s, tuning.LEAST_TIMING_S), slowest_mps, fastest_mps, to_m - from_m
+            )
+        )
     return found
 
 
@@ -52,4 +60,7 @@ def gain_share(before: Stretch, after: Stretch) -> float | None:
 
 
 def gains(before: Stretch, after: Stretch) -> bool:
-    return (gain_share(before, after) or 0.0) > tuning.FREE_GAIN_SHARE
+    """As a free cut does, and by more than a misplaced joint or a wrong timestamp would explain."""
+    doubt_v2 = math.hypot(*(2 * one.timed_mps**2 * tuning.STRETCH_ERROR_M / one.length_m for one in (before, after)))
+    beyond_doubt = after.timed_mps**2 - before.timed_mps**2 > doubt_v2
+    return beyond_doubt and (gain_share(before, after) or 0.0) > tuning.FREE_GAIN_SHARE

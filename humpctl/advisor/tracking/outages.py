@@ -29,7 +29,7 @@ def put_down_to_silence(state: YardState, overdue_s: float) -> bool:
         _go_blind(state, "several cuts have missed their edges, and no track circuit has reported since")
     # Two cuts on one line may be silent because the second has run into the first.
     in_a_heap = len(missing) == 2 and missing[1].estimate.place_m < missing[1].route.parting_m(missing[0].route)
-    return state.hump.blind is not None and (overdue_s < tuning.SILENCE_S or not in_a_heap)
+    return state.hump.blind is not None and not (in_a_heap and 1 <= overdue_s / tuning.SILENCE_S < 2)
 
 
 def after_outage(state: YardState) -> list[Run]:

@@ -226,9 +226,10 @@ class Shunting:
         movement.cut = None
 
     def _disturb(self, movement: Movement, circuit: Circuit) -> None:
-        """Wagons ahead of the engine may reach a track from its last section."""
-        for route in self._state.yard.routes_through[circuit.id] if movement.cut is None else ():
-            if route.sections[-1].id == circuit.id:
+        """Wagons ahead of the engine may reach a track from its last sections, one of which may be dead."""
+        routes = self._state.yard.routes_through[circuit.id] if movement.cut is None else ()
+        for route in routes:
+            if circuit.index >= len(route.sections) - (tuning.STARTING_SECTIONS if len(routes) == 1 else 1):
                 self._state.tracks[route.track].disturb()
                 self._state.changes.to_any_cut = True
                 self._state.forget_limits()

@@ -77,7 +77,7 @@ class Stalls:
         sections -= {s.id for one in self._obstructions.values() for s in one.route.sections}
         for circuit in map(state.circuits.__getitem__, sorted(sections - (movement.occupied if movement else set()))):
             held = circuit.owner is not None and not circuit.owner.done and circuit.owner in state.runs
-            if circuit.occupied and not held and circuit.fault in (None, "unexplained"):
+            if circuit.occupied and not (held or state.hump.blind) and circuit.fault in (None, "unexplained"):
                 state.circuits.set_fault(circuit, "stuck")
 
     def lift(self, name: str) -> None:

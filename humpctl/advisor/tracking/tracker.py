@@ -142,7 +142,7 @@ class Tracker:
         for run in list(state.runs):
             if not run.started or run not in state.runs:
                 continue
-            if run in moved or run.unseen:
+            if (run in moved or run.unseen) and not state.hump.blind:
                 check_against_list(state, run)
                 check_sections(state, run)
             if run in moved:

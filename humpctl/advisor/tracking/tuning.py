@@ -90,6 +90,7 @@ FREE_RESISTANCE_N_PER_KN = 4.0  # basic, air and curves together, of a usual cut
 FREE_SPEED_SHARE = 0.12  # by which a free cut's timed speed may be off, for its resistance and misplaced joints
 SLOWEST_PUSH_MPS = 0.5  # that a cut is taken to have come free at
 TELLING_GAIN_V2 = 2.0  # in m²/s²: a smaller gain is lost in the timing's noise
+STRETCH_ERROR_M = 0.8  # by which a timed stretch may be off, through its joints and its timestamps
 FREE_GAIN_SHARE = 0.5  # of a free cut's gain, above which the movement is more like a cut than like an engine
 ENGINE_GAIN_SHARE = 0.25  # and below which one that was taken for a cut is an engine
 USUAL_ENGINE_MPS = 4.4  # just over 15 km/h. At less, one stretch cannot tell an engine from a cut of a few wagons.
