@@ -9,35 +9,40 @@ from humpctl.advisor.model import Model
 from humpctl.advisor.state.alarm_condition import AlarmKind
 from humpctl.messages.outputs import Alarm, HoldKind
 from humpctl.studies.closed_loop import START_UNIX_S, deliver
+from humpctl.studies.evaluation.baselines import run_table
+from humpctl.studies.evaluation.fixed_plan import fixed_plan
+from humpctl.studies.evaluation.lookup import tune_lookup
 from humpsim.scenario import Site
 from humpsim.simulator import Simulator
 from humpsim.traffic import jobs
 from tests.advisor.scene import TABLES
-from tests.helpers import at, job_of, loaded, run_train
+from tests.helpers import Run, at, job_of, loaded, run_train
 from validation.fault_trials import is_false
 
 
-def braked_by_a_rule(yard, simulator, advisor):
-    """Operators brake by mass and free length, and the advisor only listens. Returns its alarms."""
-    for number, cut in enumerate(simulator.job.cuts):
-        heavy, route = cut.gross_t / len(cut.wagons) > 50, yard.route(cut.track)
-        park_mps = 1.0 + simulator.job.free_lengths_m[cut.track] / (700 if heavy else 400)
-        for position, speed_mps in zip(route.positions, (5.0 - heavy, 4.4 - heavy, park_mps), strict=True):
-            simulator.order(number, position.id, speed_mps)
-    heard = deliver(advisor.handle, simulator.announce() + simulator.push(), TABLES.build)
-    while not simulator.at_rest:
-        heard += deliver(advisor.handle, simulator.advance(), TABLES.build)
-    heard += deliver(advisor.handle, simulator.clear(), TABLES.build)
-    return [message for message in heard if isinstance(message, Alarm) and message.active]
+class Overheard:
+    """A simulator whose messages an advisor hears too, and whose advice nobody follows."""
+
+    def __init__(self, simulator, advisor):
+        self._simulator, self._advisor, self.published = simulator, advisor, []
+
+    def __getattr__(self, name):
+        def overhear():
+            events = getattr(self._simulator, name)()
+            self.published += deliver(self._advisor.handle, events, TABLES.build)
+            return events
+
+        return overhear if name in ("announce", "push", "advance", "clear") else getattr(self._simulator, name)
 
 
 def test_in_shadow_a_cut_that_is_braked_harder_than_advised_has_not_stalled(yard):
-    advisor, false = Advisor(yard, Model(shadow=True, advise_humping_speed=False)), []
-    for number, job in enumerate(jobs(yard, 6, 1, speed_mps=1.2)):
-        simulator = Simulator(yard, job, START_UNIX_S + 3000 * number)
-        stalls = [alarm for alarm in braked_by_a_rule(yard, simulator, advisor) if alarm.kind == "stall"]
-        false += [alarm.message for alarm in stalls if is_false(alarm, simulator, yard)]
-    assert not false
+    lookup = tune_lookup(yard, [fixed_plan(yard, job, Site(), TABLES) for job in jobs(yard, 3, 99)])
+    job = next(jobs(yard, 1, 1, first=16))  # the rule brakes two of its cuts far harder than is advised
+    simulator = Overheard(Simulator(yard, job, START_UNIX_S), Advisor(yard, Model(shadow=True)))
+    run_table(yard, simulator, lookup)
+    run = Run(simulator.results, simulator.published)
+    assert len(run.advices()) == 3 * len(job.cuts)
+    assert not run.raised("stall")
 
 
 @pytest.mark.parametrize("dead", ["sw1", "r1b"])
@@ -52,7 +57,11 @@ def test_a_dead_section_is_not_held_against_the_list(yard, dead):
 def test_the_judge_has_a_test_for_every_kind_and_refuses_any_other(yard):
     run = Simulator(yard, job_of(yard, loaded("1")), START_UNIX_S, Site())
     alarm = Alarm(ts=at(0), id="x", kind="stall", severity="warning", active=True, message="", train_id="other", cut=1)
-    true = {k for k in (*get_args(AlarmKind), *get_args(HoldKind)) if not is_false(alarm.model_copy(update={"kind": k}), run, yard)}
+    true = {
+        k
+        for k in (*get_args(AlarmKind), *get_args(HoldKind))
+        if not is_false(alarm.model_copy(update={"kind": k}), run, yard)
+    }
     assert true == {"no_domain", "no_braking", "cover_complete"}
     with pytest.raises(KeyError):
         is_false(alarm.model_copy(update={"kind": "new"}), run, yard)

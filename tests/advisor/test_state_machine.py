@@ -4,12 +4,11 @@ The machine keeps its own account of the causes of holds, from the inputs alone,
 alone. A cut that leaves the table of transitions raises an error, which fails the run.
 """
 
-from hypothesis import Phase
 from collections import deque
 from functools import cache
 
 import numpy as np
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
