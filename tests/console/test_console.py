@@ -150,6 +150,18 @@ def test_every_action_takes_effect_and_is_journalled(site, page):
     assert topics == ["train", "close-track/3", "acknowledge", "close-track/3", "switch-out/r2-4", "track/20", "resync"]
 
 
+def test_the_state_and_its_hold_are_shown_and_the_hold_can_be_released(site, page):
+    site.yard.send("shunting", {"ts": site.yard.payloads("hump-state")[-1]["ts"], "active": True})
+    expect(page.locator("#state")).to_have_attribute("data-state", "shunting")
+    hold = page.locator('.hold[data-kind="shunting"]')
+    expect(hold).to_contain_text("an engine is working on the hump")
+    assert site.daemon.metric('humpctl_hump_state{state="shunting"}') == 1
+    assert site.daemon.metric('humpctl_holds{kind="shunting"}') == 1
+    hold.get_by_role("button").click()
+    expect(hold).to_have_count(0)
+    expect(page.locator("#state")).not_to_have_attribute("data-state", "shunting")
+
+
 def test_an_alarm_sounds_until_it_is_acknowledged(site, page):
     page.evaluate(
         "() => { window.tones = 0; OscillatorNode.prototype.start = OscillatorNode.prototype.stop = () => tones++; }"

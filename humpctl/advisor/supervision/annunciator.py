@@ -1,6 +1,7 @@
 """Turns the conditions that hold into alarms, after ISA-18.2.
 
-- A critical alarm is always shown, and stays until it has been acknowledged, even if its cause ends first.
+- A critical alarm is always shown, and stays until it has been acknowledged, even if its cause ends first. The
+  daemon's own faults are the exception: they clear with its status, and leave nothing in the yard to inspect.
 - Only a few warnings of one kind show at a time. One more stands for the rest, which show as those clear.
 - An alarm that comes back soon after clearing stays on until it has been calm for a while.
 """
@@ -8,8 +9,9 @@
 from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime
+from typing import get_args
 
-from humpctl.advisor.state.alarm_condition import AlarmCondition
+from humpctl.advisor.state.alarm_condition import AlarmCondition, AlarmKind
 from humpctl.advisor.supervision import tuning
 from humpctl.messages.outputs import Alarm
 
@@ -71,7 +73,7 @@ class Annunciator:
             return
         self.ends_s.pop(name, None)
         self._chattering.discard(name)
-        if alarm.severity == "critical" and not alarm.acknowledged:
+        if alarm.severity == "critical" and not alarm.acknowledged and alarm.kind in get_args(AlarmKind):
             self._put(alarm.model_copy(update={"returned_to_normal": True}))
             return
         del self.standing[name]

@@ -36,6 +36,8 @@ def proves_to_be_a_cut(state: YardState, movement: Movement, route: Route) -> bo
         return len(entered_s) <= tuning.MEASURING_SECTIONS
     listed = next((cut.consist for cut in state.waiting() if not cut.train.doubt), None)
     timed = stretches(listed or stand_in(route.track), route, entered_s, state.yard.highest_speed_mps)
+    if listed and len(timed) == 1 and timed[0].timed_mps > tuning.FASTEST_ENGINE_MPS:
+        return True  # its timestamps cannot be right, and a cut that gets no advice is the greater danger
     in_mid_train = any(train.begun and train.finished_s is None for train in state.trains)
     if not (in_mid_train or state.inputs.doubt or not state.hump.hears_humping):
         return len(timed) > 2 and all(one.fits for one in timed) and gains(timed[0], timed[-1])

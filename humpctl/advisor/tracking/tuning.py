@@ -94,6 +94,7 @@ STRETCH_ERROR_M = 0.8  # by which a timed stretch may be off, through its joints
 FREE_GAIN_SHARE = 0.5  # of a free cut's gain, above which the movement is more like a cut than like an engine
 ENGINE_GAIN_SHARE = 0.25  # and below which one that was taken for a cut is an engine
 USUAL_ENGINE_MPS = 4.4  # just over 15 km/h. At less, one stretch cannot tell an engine from a cut of a few wagons.
+FASTEST_ENGINE_MPS = 12.0  # over 40 km/h, which no engine does at a crest
 MOST_KEPT_EDGES = 60  # a cut makes about half as many on its whole way
 FREE_ABOVE_MPS = 0.8  # over the fastest pushing, a cut must be rolling free
 PUSHED_WITHIN_MPS = 0.4  # and within this of it, a cut that should be faster is being pushed

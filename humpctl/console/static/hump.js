@@ -14,7 +14,7 @@ export function showHolds(hump) {
   const rows = (hump?.holds ?? []).map((hold) =>
     el(
       "div",
-      { class: "alarm hold", "data-kind": hold.kind },
+      { class: "hold", "data-kind": hold.kind },
       el("span", { "aria-hidden": "true" }, "✕"),
       el("p", {}, el("b", {}, `${phrase(hold.cause)}. `), say(`release_${hold.kind}`, hold.release)),
       hold.resumable && el("button", { onclick: () => act("resume", { hold: hold.id }) }, say("release")),
