@@ -46,10 +46,13 @@ def working_day(yard: Yard, jobs: Iterable[Job], handle: Handler, site: Site | N
             early += [message for message in heard if not isinstance(message, HumpState)]
             early += [s.model_copy(update={"holds": tuple(h for h in s.holds if h.kind != "shunting")}) for s in states]
             unix_s = run.unix_s + _BETWEEN_S
-        simulator = last = Simulator(yard, job, unix_s, behaviour)
+        simulator = Simulator(yard, job, unix_s, behaviour)
         for message in early:
             simulator.receive(message)
         trial = Trial(simulator, early + hump(simulator, handle))
         unix_s = simulator.unix_s + _BETWEEN_S
-        false_stops += [hold.cause for hold in trial.holds() if is_false(hold, simulator, yard)]
+        for hold in trial.holds():  # one for a cut of the last train may outlast that train
+            about = last if last and hold.train_id == last.job.train_id else simulator
+            false_stops += [hold.cause] * is_false(hold, about, yard)
+        last = simulator
         yield Round(trial, [alarm for alarm in trial.raised() if is_false(alarm, simulator, yard)], false_stops, engine)
