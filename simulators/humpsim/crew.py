@@ -17,7 +17,7 @@ from humpctl.messages.inputs import (
     TrainList,
 )
 from humpctl.messages.outputs import Alarm, Hold, HumpingSpeed
-from humpctl.yard.layout import Yard
+from humpctl.yard.layout import Route
 from humpsim.engine import Trip
 from humpsim.hump import Hump
 
@@ -61,12 +61,12 @@ class Crew:
             messages += self._acknowledge() + self._clear_the_way()
         return messages
 
-    def trip(self, yard: Yard) -> Trip:
+    def trip(self, routes: dict[str, Route]) -> Trip:
         """After the train: to the track with the longest window, and sometimes on to the one with the next."""
         rng = np.random.default_rng([*self._hump.job.seed, 9])
         results = sorted(self._hump.results, key=lambda result: -result.window_m)
         tracks = list(dict.fromkeys(result.track for result in results))[: 1 + (rng.random() < _TWO_TRACKS_SHARE)]
-        return Trip.drawn([yard.routes[track] for track in tracks], rng)
+        return Trip.drawn([routes[track] for track in tracks], rng)
 
     def _acknowledge(self, kind: str | None = None) -> list[Input]:
         """The critical alarms that they are dealing with."""

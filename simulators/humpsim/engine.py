@@ -1,7 +1,7 @@
 """An engine's trip between two trains: over the crest, down to a track or two, and back. All figures are assumed."""
 
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -52,6 +52,7 @@ class EngineRun:
         rng: np.random.Generator,
         timestamp_sigma_s: float = 0.02,
         signalled: bool = False,
+        heard_s: Callable[[str, bool, float], float] = lambda _section, _occupied, unix_s: unix_s,
     ) -> None:
         self.trip = trip
         self.unix_s = start_unix_s
@@ -59,8 +60,10 @@ class EngineRun:
         for crossing in _crossings(trip, start_unix_s, rng):
             axles_in[crossing.section] += 1 if crossing.enters else -1
             if axles_in[crossing.section] == crossing.enters:
-                ts = timestamp(crossing.when_s + rng.normal(0, timestamp_sigma_s))
-                edges.append((crossing.when_s, SectionState(ts=ts, section=crossing.section, occupied=crossing.enters)))
+                when_s = heard_s(crossing.section, crossing.enters, crossing.when_s)
+                ts = timestamp(when_s + rng.normal(0, timestamp_sigma_s))
+                edges.append((when_s, SectionState(ts=ts, section=crossing.section, occupied=crossing.enters)))
+        edges.sort(key=lambda edge: edge[0])
         if signalled:
             edges.insert(0, (start_unix_s, Shunting(ts=timestamp(start_unix_s), active=True)))
             edges.append((edges[-1][0] + _CLOCK_S, Shunting(ts=timestamp(edges[-1][0] + _CLOCK_S), active=False)))

@@ -11,7 +11,7 @@ from humpsim.mishaps import Mishaps
 from humpsim.occupancy import Occupancy
 from humpsim.rails import Rails
 from humpsim.results import CutResult, Passage
-from humpsim.scenario import Site, Truth
+from humpsim.scenario import Site, Truth, with_true_lengths
 from humpsim.sensors import Sensors
 from humpsim.shunter import Shunter
 from humpsim.switches import Switches
@@ -24,14 +24,15 @@ class Hump:
     def __init__(self, yard: Yard, staged: Staged, site: Site, truths: list[Truth], start_unix_s: float) -> None:
         self._yard = yard
         self._site = site
-        self._rails = Rails.of(yard)
+        self.built = site.as_built(yard, staged.job)
+        self._rails = Rails.of(yard, self.built, site.chinese_formulas)
         self._switches = Switches(yard)
-        job = self.job = staged.job
+        job = self.job = with_true_lengths(staged.job, site)
         self.world = World(yard, self._rails, job, site, truths)
         self.sensors = Sensors(job, site)
-        self.occupancy = Occupancy(self.sensors, self._switches, start_unix_s)
+        self.occupancy = Occupancy(self.sensors, self._switches, self.built, start_unix_s)
         self.mishaps = Mishaps(yard, staged, self.world, self._switches, self.occupancy)
-        self.shunter = Shunter(self.world, self.occupancy, job.cuts)
+        self.shunter = Shunter(self.world, self.occupancy, job.cuts, self.built)
         self.results = [
             CutResult(job.train_id, number, len(cut.wagons), cut.track, cut.track, no_hump=cut.has("no_hump"))
             for number, cut in enumerate(job.cuts, start=1)
@@ -150,7 +151,7 @@ class Hump:
 
     def _enter(self, cut: int, name: str, happening: Happening) -> list[Input]:
         world, result = self.world, self.results[cut]
-        result.entered_s.append(self.sensors.timed_s(happening.when_s))
+        result.entered_s.append(self.sensors.timed_s(self.built.heard_s(name, True, happening.when_s)))
         route, occupied = world.routes[cut], self.occupancy.axles_in[name] > 0
         result.shared_a_section |= occupied
         if route.sections[route.section_index[name]].is_switch:

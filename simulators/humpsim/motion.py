@@ -18,7 +18,8 @@ STEP_S = 0.02
 G_MPS2 = 9.81
 
 # cuts[cut]
-X, V, MASS, INERTIA, BASIC, SNOW, WIND_COS, WIND_SIN, AIR_SCALE, NOSE, TAIL, CLEAR, PULL, STANDING = range(14)
+X, V, MASS, INERTIA, BASIC, SNOW, WIND_COS, WIND_SIN, AIR_SCALE, NOSE, TAIL, CLEAR, PULL = range(13)
+PER_MPS, ON_TRACK, TRACK_FROM, STANDING = range(13, 17)
 # links[cut]
 STATE, HEAD, FIRST_AXLE, END_AXLE, FIRST_WAGON, END_WAGON, POSITIONS = range(7)
 PUSHED, ROLLING, RESTING, HELD = range(4)
@@ -94,7 +95,7 @@ def _force(
     cut: int,
     v: float,
 ) -> tuple[float, float]:
-    """The net force halfway through the step, and the air's part of it in N/kN."""
+    """The net force halfway through the step, and the resistance beyond the basic one and the rails', in N/kN."""
     x_m = cuts[cut, X] + v * STEP_S / 2
     force, cos, sin = 0.0, 0.0, 0.0
     for axle in range(links[cut, FIRST_AXLE], links[cut, END_AXLE]):
@@ -116,7 +117,8 @@ def _force(
     for wagon in range(links[cut, FIRST_WAGON], links[cut, END_WAGON]):
         area += wagons[wagon, AREA] * math.exp(angle * (wagons[wagon, D1] - wagons[wagon, D2] * angle))
     air = math.copysign(cuts[cut, AIR_SCALE] * area * (along * along + across * across), along)
-    return force - cuts[cut, MASS] * (cuts[cut, BASIC] + air), air
+    further = air + cuts[cut, PER_MPS] * v + cuts[cut, ON_TRACK] * (x_m > cuts[cut, TRACK_FROM])
+    return force - cuts[cut, MASS] * (cuts[cut, BASIC] + further), further
 
 
 @jit

@@ -8,12 +8,16 @@ import numpy as np
 
 from humpctl.yard.layout import Route, Yard
 from humpsim import motion as m
+from humpsim import other_physics
+from humpsim.as_built import AsBuilt
 
 _FAR_M = 1e6
 
 
 class Rails:
-    def __init__(self, yard: Yard) -> None:
+    def __init__(self, yard: Yard, built: AsBuilt, chinese_formulas: bool) -> None:
+        self.built = built
+        self._chinese_formulas = chinese_formulas
         self.section_names = list(yard.routes_through)
         self._section_numbers = {name: number for number, name in enumerate(self.section_names)}
         self.first_unit: dict[str, int] = {}
@@ -24,13 +28,13 @@ class Rails:
             units += [(0.0, force, position.response_s)] * position.retarders
         self._parting_m: dict[tuple[Route, Route], float] = {}
         self.units = np.array(units)
-        self._pieces = {name: self._cut_up(route) for name, route in yard.routes.items()}
+        self._pieces = {name: self._cut_up(route) for name, route in built.routes.items()}
         self.most_pieces = max(len(pieces) for pieces, _ in self._pieces.values())
 
     @staticmethod
     @lru_cache(maxsize=8)
-    def of(yard: Yard) -> "Rails":
-        return Rails(yard)
+    def of(yard: Yard, built: AsBuilt, chinese_formulas: bool) -> "Rails":
+        return Rails(yard, built, chinese_formulas)
 
     def parting_m(self, route: Route, other: Route) -> float:
         """Where two routes stop sharing their rails."""
@@ -42,7 +46,11 @@ class Rails:
     def pieces(self, route: Route, bend_factors: tuple[float, ...]) -> m.Reals:
         pieces, bend_losses = self._pieces[route.track]
         pieces = pieces.copy()
-        pieces[:, m.BEND] = bend_losses @ np.array(bend_factors[: len(route.bends)])
+        losses = bend_losses @ np.array(bend_factors[: len(route.bends)])
+        if self._chinese_formulas:  # their mean is in the grade already
+            pieces[:, m.GRADE] -= losses - bend_losses.sum(axis=1)
+        else:
+            pieces[:, m.BEND] = losses
         return pieces
 
     def _cut_up(self, route: Route) -> tuple[m.Reals, m.Reals]:
@@ -55,6 +63,8 @@ class Rails:
         spans_m = list(pairwise(sorted({round(place_m, 6) for place_m in breaks_m})))
         pieces = np.zeros((len(spans_m), m.IN_SECTION + 1))
         bend_losses = np.zeros((len(spans_m), len(route.bends)))
+        chinese = self._chinese_formulas
+        per_switch, per_degree = (other_physics.MM_PER_SWITCH, other_physics.MM_PER_DEGREE) if chinese else (0.56, 0.23)
         for piece, losses, (from_m, to_m) in zip(pieces, bend_losses, spans_m, strict=True):
             middle_m = (from_m + to_m) / 2
             piece[[m.FROM, m.TO, m.IN_UNIT, m.IN_SECTION]] = from_m, to_m, -1, -1
@@ -65,11 +75,15 @@ class Rails:
                     piece[m.GRADE] = grade.start_permille + piece[m.BOW] * (from_m - grade.from_m)
             for number, bend in enumerate(route.bends):
                 if bend.from_m < middle_m < bend.to_m:
-                    losses[number] = (0.56 * bend.switches + 0.23 * bend.turn_deg) / (bend.to_m - bend.from_m)
+                    loss = (per_switch * bend.switches + per_degree * bend.turn_deg) / (bend.to_m - bend.from_m)
+                    losses[number] = loss * self.built.bend_factors[route.track][number]
             headings = (h.azimuth_deg for h in route.headings if h.from_m < middle_m < h.to_m)
             azimuth_rad = math.radians(next(headings, route.azimuth_deg))
             piece[[m.COS, m.SIN]] = math.cos(azimuth_rad), math.sin(azimuth_rad)
-            piece[[m.MEAN_BEND, m.SNOWY]] = losses.sum(), middle_m > route.snow_from_m
+            if chinese:
+                piece[m.GRADE] -= losses.sum()
+            else:
+                piece[[m.MEAN_BEND, m.SNOWY]] = losses.sum(), middle_m > route.snow_from_m
             for section in route.sections:
                 if section.from_m < middle_m < section.to_m:
                     piece[m.IN_SECTION] = self._section_numbers[section.id]

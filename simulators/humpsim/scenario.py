@@ -1,12 +1,19 @@
 """What the simulator is asked to hump, and the truth about each cut that no sensor shows."""
 
-from dataclasses import asdict, dataclass, replace
+import math
+import re
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from humpctl.errors import InputError
-from humpctl.yard.wagons import Cut
+from humpctl.yard.layout import Yard
+from humpctl.yard.wagons import Cut, Wagon
+from humpsim import other_physics
+from humpsim.as_built import AsBuilt, Wear
+
+_UNWORN = Wear()
 
 
 @dataclass(frozen=True)
@@ -57,6 +64,20 @@ class Site:
     operator_delay_s: float = 0.0
     faults: tuple[str, ...] = ()
     """That strike each train, as `faults.py` writes them."""
+    wear: Wear = _UNWORN
+    draw: int | None = None
+    """Of the wear. By default the trains' seed, so that it lasts from train to train."""
+    free_length_reach_m: float = math.inf
+    """A longer free length is reported as this."""
+    wagon_length_sigma_m: float = 0.0
+    track_resistance_sigma_share: float = 0.0
+    """Of each wagon's resistance on the track, against that on the hump."""
+    resistance_n_per_kn_per_mps: float = 0.0
+    chinese_formulas: bool = False
+
+    def as_built(self, yard: Yard, job: Job) -> AsBuilt:
+        draw = job.seed[0] if self.draw is None else self.draw
+        return AsBuilt.of(yard, self.wear, 0 if self.wear == _UNWORN else draw)
 
 
 SITES = {
@@ -75,16 +96,54 @@ SITES = {
     "late": Site(habit="late"),
     "noisy": Site(timestamp_sigma_s=0.1),
     "operator": Site(operator_delay_s=1.5),
+    "worn": Site(
+        wear=Wear(
+            joint_sigma_m=0.4,
+            occupy_delay_s=0.15,
+            clear_delay_s=0.35,
+            poll_s=0.1,
+            hump_grade_sigma_permille=1.0,
+            track_grade_sigma_permille=0.3,
+            bend_sigma_share=0.3,
+        ),
+        free_length_sigma_m=15.0,
+        wagon_length_sigma_m=0.3,
+        track_resistance_sigma_share=0.2,
+        resistance_n_per_kn_per_mps=0.15,
+    ),
+    "badly-worn": Site(
+        wear=Wear(
+            joint_sigma_m=1.0,
+            occupy_delay_s=0.3,
+            clear_delay_s=0.8,
+            delay_sigma_share=0.25,
+            poll_s=0.25,
+            hump_grade_sigma_permille=2.0,
+            track_grade_sigma_permille=0.6,
+            sagging_share=0.5,
+            bend_sigma_share=0.5,
+        ),
+        free_length_sigma_m=30.0,
+        free_length_reach_m=450.0,
+        wagon_length_sigma_m=0.6,
+        track_resistance_sigma_share=0.3,
+        resistance_n_per_kn_per_mps=0.15,
+    ),
+    "other-physics": Site(chinese_formulas=True, resistance_n_per_kn_per_mps=other_physics.N_PER_KN_PER_MPS),
 }
 
 
 def site_named(names: str) -> Site:
-    """Names joined by `+` give a site that differs in all of those ways at once."""
-    site, standard = Site(), asdict(Site())
-    for name in names.split("+"):
+    """Names joined by `+` give a site that differs in all of those ways at once. `worn:3` is one draw of `worn`."""
+    site, standard = Site(), vars(Site())
+    for part in names.split("+"):
+        name, colon, draw = part.partition(":")
         if name not in SITES:
             raise InputError(f"unknown site {name!r}; known: {', '.join(SITES)}")
-        site = replace(site, **{key: value for key, value in asdict(SITES[name]).items() if value != standard[key]})
+        if colon and not (SITES[name].wear != _UNWORN and re.fullmatch(r"[0-9]{1,9}", draw)):
+            raise InputError(f"site {part}: only a worn site has draws, and a draw is a whole number, as in worn:3")
+        site = replace(site, **{key: value for key, value in vars(SITES[name]).items() if value != standard[key]})
+        site = replace(site, draw=int(draw)) if colon else site
     return site
 
 
@@ -94,25 +153,47 @@ class Truth:
     wind_mps: float
     bend_factors: tuple[float, ...]
     exit_errors_sigmas: tuple[float, ...]
+    on_track_n_per_kn: float = 0.0
+    """What its resistance gains as it leaves the hump."""
 
 
 def draw_truths(job: Job, site: Site, bends: int) -> list[Truth]:
     """They depend on the job alone, so that any two advisors meet the same cuts."""
-    rng = np.random.default_rng([*job.seed, 1])
+    rng, track_rng = (np.random.default_rng([*job.seed, stream]) for stream in (1, 11))
+    on_the_hump = other_physics.ON_THE_HUMP_N_PER_KN * site.chinese_formulas
     truths = []
     for cut in job.cuts:
-        weighted = 0.0
-        for wagon in cut.wagons:
-            shape = (wagon.category.resistance_n_per_kn / wagon.category.resistance_sigma_n_per_kn) ** 2
-            weighted += wagon.gross_t * wagon.category.resistance_n_per_kn * rng.gamma(shape) / shape
+        masses_t = [wagon.gross_t for wagon in cut.wagons]
+        basic = site.resistance_factor * np.array([_resistance(wagon, job.air, site, rng) for wagon in cut.wagons])
+        changes = np.maximum(track_rng.normal(0, site.track_resistance_sigma_share, len(basic)), -1)
         truths.append(
             Truth(
-                resistance_n_per_kn=site.resistance_factor * weighted / cut.gross_t,
+                resistance_n_per_kn=float(np.average(basic, weights=masses_t)) + on_the_hump,
                 wind_mps=job.air.wind_mps * rng.normal(1, site.wind_sigma_share),
                 bend_factors=tuple(
                     rng.gamma(site.bend_gamma_shape, site.resistance_factor / site.bend_gamma_shape, bends)
                 ),
                 exit_errors_sigmas=tuple(rng.normal(size=3)),
+                on_track_n_per_kn=float(np.average(basic * changes, weights=masses_t)) - on_the_hump,
             )
         )
     return truths
+
+
+def with_true_lengths(job: Job, site: Site) -> Job:
+    """A wagon's bogies lie further apart by as much as it is longer than listed."""
+    if not site.wagon_length_sigma_m:
+        return job
+    rng = np.random.default_rng([*job.seed, 12])
+
+    def true(wagon: Wagon) -> Wagon:
+        return wagon.model_copy(update={"length_m": rng.normal(wagon.coupled_length_m, site.wagon_length_sigma_m)})
+
+    return replace(job, cuts=tuple(cut.model_copy(update={"wagons": tuple(map(true, cut.wagons))}) for cut in job.cuts))
+
+
+def _resistance(wagon: Wagon, air: Air, site: Site, rng: np.random.Generator) -> float:
+    if site.chinese_formulas:
+        return other_physics.drawn_resistance_n_per_kn(wagon.gross_t, air.temperature_c, rng)
+    shape = (wagon.category.resistance_n_per_kn / wagon.category.resistance_sigma_n_per_kn) ** 2
+    return wagon.category.resistance_n_per_kn * rng.gamma(shape) / shape

@@ -36,6 +36,7 @@ class Sensors:
             return []
         self._reported_m[track] = free_m
         sensed_m = max(round(free_m + self._noise.normal(0, self._site.free_length_sigma_m), 1), 0.0)
+        sensed_m = min(sensed_m, self._site.free_length_reach_m)
         return [TrackState(ts=timestamp(unix_s), track=track, free_length_m=sensed_m)]
 
     def forget_reports(self) -> None:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from humpctl.yard.wagons import Cut
+from humpsim.as_built import AsBuilt
 from humpsim.movements import LOCOMOTIVE_AXLES_M, crossings
 from humpsim.occupancy import Occupancy
 from humpsim.world import START_M, World
@@ -22,7 +23,8 @@ class _Fence:
 
 
 class Shunter:
-    def __init__(self, world: World, occupancy: Occupancy, cuts: tuple[Cut, ...]) -> None:
+    def __init__(self, world: World, occupancy: Occupancy, cuts: tuple[Cut, ...], built: AsBuilt) -> None:
+        self._built = built
         self._world = world
         self._occupancy = occupancy
         self._cuts = cuts
@@ -33,7 +35,7 @@ class Shunter:
 
     def start(self, cut: int) -> None:
         """The track's wagons must be at rest. Any cover that has gathered is pushed up to the fenced wagons."""
-        world, body, route = self._world, self._cuts[cut], self._world.routes[cut]
+        world, body, route = self._world, self._cuts[cut], self._built.routes[self._world.routes[cut].track]
         cover = 0
         if fence := self.fences.pop(route.track, None):
             cover = fence.cover + sum(len(self._cuts[other].wagons) for other in world.close_up(fence.behind, cut))

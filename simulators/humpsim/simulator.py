@@ -46,7 +46,7 @@ class Simulator:
         self.truths = staged.spoil(truths or draw_truths(job, site, yard.most_bends))
         hump = self._hump = Hump(yard, staged, site, self.truths, start_unix_s)
         self._world, self._sensors, self._occupancy = hump.world, hump.sensors, hump.occupancy
-        self.mishaps, self.results = hump.mishaps, hump.results
+        self.mishaps, self.results, self.built = hump.mishaps, hump.results, hump.built
         self.listed_cuts = tuple(map(self._sensors.as_listed, staged.listed))
         self._desk = Desk(self._world, self.results, site.operator_delay_s, by_sight=staged.misnumbered)
         self._crew = Crew(hump)
@@ -79,7 +79,9 @@ class Simulator:
     def at_rest(self) -> bool:
         if self._finished_s is None:
             return False
-        return self._world.all_still() or self._world.now_s > self._finished_s + _LONGEST_RUN_OUT_S
+        return (
+            self._world.all_still() and self._occupancy.due_s == math.inf
+        ) or self._world.now_s > self._finished_s + _LONGEST_RUN_OUT_S
 
     def rolls(self, cut: int) -> bool:
         return self._hump.rolls(cut)
@@ -164,7 +166,8 @@ class Simulator:
     def engine_run(self, unix_s: float) -> EngineRun:
         """What the crew does with the engine once the train is cleared."""
         rng, site = np.random.default_rng([*self.job.seed, 10]), self._site
-        return EngineRun(self._crew.trip(self._yard), unix_s, rng, site.timestamp_sigma_s, site.signals_shunting)
+        trip, built = self._crew.trip(self.built.routes), self.built
+        return EngineRun(trip, unix_s, rng, site.timestamp_sigma_s, site.signals_shunting, built.heard_s)
 
     def _humping(self, state: str, speed_mps: float = 0.0) -> Humping:
         fields = {"ts": timestamp(self.unix_s), "train_id": self.job.train_id, "state": state, "speed_mps": speed_mps}

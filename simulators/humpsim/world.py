@@ -113,7 +113,8 @@ class World:
         self._cuts[cut, m.STANDING] = self._barrier_m(route)
         self._links[cut, m.POSITIONS] = len(route.positions)
         span_m = self._axles[self._links[cut, m.END_AXLE] - 1, m.OFFSET]
-        self._cuts[cut, m.CLEAR] = route.sections[-1].to_m + span_m + _SHOULDER_M
+        last_m = max(route.sections[-1].to_m, self._rails.built.routes[route.track].sections[-1].to_m)
+        self._cuts[cut, [m.CLEAR, m.TRACK_FROM]] = last_m + span_m + _SHOULDER_M, route.park.to_m + span_m / 2
         for index, position in enumerate(route.positions):
             target_mps = self._brakes[cut, index, m.TARGET] if position in old.positions else m.RELEASED
             sums = m.sums_at(
@@ -252,7 +253,8 @@ class World:
         row[[m.X, m.V]] = front_m - cut.nose_m, self._job.humping_speed_mps
         row[[m.MASS, m.INERTIA]] = cut.gross_t, cut.gross_t + rotating_t
         row[[m.NOSE, m.TAIL]] = cut.nose_m, cut.length_m - cut.nose_m
-        row[m.BASIC] = truth.resistance_n_per_kn
+        row[[m.BASIC, m.ON_TRACK]] = truth.resistance_n_per_kn, truth.on_track_n_per_kn
+        row[m.PER_MPS] = self._site.resistance_n_per_kn_per_mps
         row[m.SNOW] = np.average(snows, weights=[wagon.gross_t for wagon in cut.wagons])
         row[[m.WIND_COS, m.WIND_SIN]] = (
             truth.wind_mps * math.cos(wind_rad),
