@@ -27,6 +27,7 @@ _NEVER_IN_SOUND_TRAFFIC = (
     "stale_input",
     "clock_skew",
     "lost_messages",
+    "self_doubt",
     "blind",
 )
 _STATED_BY_THE_MODEL = ("no_domain", "no_braking", "cover_complete")

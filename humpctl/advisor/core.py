@@ -29,7 +29,7 @@ from humpctl.advisor.supervision.track_checks import track_statuses
 from humpctl.advisor.tracking.tracker import Tracker
 from humpctl.advisor.view import View
 from humpctl.messages.base import Message, timestamp
-from humpctl.messages.inputs import Clock, Input, ResetCalibration, SectionState, TrackState
+from humpctl.messages.inputs import Clock, Input, SectionState, TrackState
 from humpctl.messages.outputs import Advice, Alarm, Calibration, HumpingSpeed, HumpState, Stage
 from humpctl.yard.layout import Route, Yard
 
@@ -48,7 +48,7 @@ class Advisor:
         self._filter = MessageFilter(state, memory.latest_s)
         self._reports = Reports(state)
         self._tracker = Tracker(state)
-        self._calibrator = Calibrator(state.site, state.model)
+        self._calibrator = Calibrator(state)
         self._supervisor = Supervisor(state, memory.alarms, memory.alarm_ends_s)
         self._planner = Planner(state)
         self.view = View(state)
@@ -92,7 +92,7 @@ class Advisor:
     @property
     def learned(self) -> Learned:
         """What to store, and to give the next advisor of this yard."""
-        return self._state.site.learned
+        return self._state.site.stored()
 
     @property
     def busy(self) -> bool:
@@ -182,10 +182,9 @@ class Advisor:
         self._supervisor.take_report(event)
         self._reports.take(event)
         self._tracker.take_report(event)
-        if isinstance(event, TrackState) and (evidence := self._tracker.take_free_length(event)):
-            self._calibrator.at_rest(evidence)
-        elif isinstance(event, ResetCalibration):
-            self._calibrator.reset(event.position)
+        if isinstance(event, TrackState) and (sighting := self._tracker.take_free_length(event)):
+            self._calibrator.at_report(sighting, event.free_length_m)
+        self._calibrator.take_command(event)
 
     def _review(self, is_tick: bool) -> list[Output]:
         """All that need not come between an entry and its advice."""
@@ -201,6 +200,7 @@ class Advisor:
         self._filter.pass_time()
         self._reports.pass_time(state.now_s)
         outputs += self._tracker.pass_time()
+        self._calibrator.pass_time()
         self._planner.pass_time()
         if changes.to_any_cut or changes.to_near_cuts:
             most_waiting = None if changes.to_any_cut else NEAR_CUTS

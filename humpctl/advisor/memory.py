@@ -52,7 +52,7 @@ def memory_of(state: YardState) -> Memory:
     """Only whole while no cut is on its way."""
     return Memory(
         unix_s=state.now_s,
-        learned=state.site.learned.model_copy(deep=True),
+        learned=state.site.stored().model_copy(deep=True),
         weather=state.weather.steady,
         reported_powers=state.powers.reported,
         switched_out=tuple(state.powers.switched_out),

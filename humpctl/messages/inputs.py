@@ -198,6 +198,21 @@ class ResetCalibration(Command):
     position: str | None = None
 
 
+class TrackWork(Command):
+    """A track has been regraded, or a section's rails, joints or circuit renewed, so it is to be surveyed afresh."""
+
+    TOPIC = "track-work"
+
+    track: str | None = None
+    section: str | None = None
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if (self.track is None) == (self.section is None):
+            raise ValueError("give either a track or a section")
+        return self
+
+
 class Clock(Input):
     """Time has passed."""
 
@@ -222,5 +237,6 @@ INPUTS = (
     CloseTrack,
     SwitchOut,
     ResetCalibration,
+    TrackWork,
     Clock,
 )

@@ -229,6 +229,10 @@ class Calibration(Message):
     timestamp_sigma_s: float
     braking_unevenness_mps: float
     positions: dict[str, PositionCalibration]
+    track_resistance_factor: float = 1.0
+    """As `resistance_factor` is on the hump. Each includes the mean error of the grades."""
+    free_length_sigma_m: float | None = None
+    surveyed_cuts: int = 0
 
 
 class Status(Message):

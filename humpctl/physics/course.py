@@ -8,7 +8,7 @@ as a running sum, so a step's work is exact however the profile breaks inside it
 import cmath
 import math
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate, pairwise
 
@@ -16,6 +16,7 @@ import numpy as np
 
 from humpctl.physics.arrays import Floats, Indices, Singles, compiled
 from humpctl.physics.resistance import AirDrag, bend_loss, reduced_gravity_mps2
+from humpctl.physics.stretches import stretches_m
 from humpctl.yard.layout import Route
 from humpctl.yard.wagons import Cut
 
@@ -54,6 +55,8 @@ class Ground:
     pushed_until: int
     gravity_mps2: float
     air: AirDrag
+    stretch_run_m: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """How far the axles have run on the sorting track, and then in each of the route's stretches."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +150,7 @@ def build_course(cut: Cut, route: Route) -> Course:
         pushed_until=node(span_m + _PUSHED_PAST_CREST_M),
         gravity_mps2=reduced_gravity_mps2(cut),
         air=AirDrag.of(cut),
+        stretch_run_m=_runs_m(place_m, offsets_m, loads, np.vstack([(route.park.to_m, _FAR_M), stretches_m(route)])),
     )
     return Course(
         cut=cut,
@@ -199,6 +203,14 @@ def _run_m(place_m: Floats, offsets_m: Floats, loads: Floats, from_m: float, to_
             runs_m[node] += loads[axle] * run_m
             squares_m2[node] += loads[axle] * run_m * run_m
     return runs_m, squares_m2
+
+
+@compiled
+def _runs_m(place_m: Floats, offsets_m: Floats, loads: Floats, ends_m: Floats) -> Floats:
+    runs_m = np.empty((len(ends_m), len(place_m)))
+    for row in range(len(ends_m)):
+        runs_m[row] = _run_m(place_m, offsets_m, loads, ends_m[row, 0], ends_m[row, 1])[0]
+    return runs_m
 
 
 def _drop_mm(route: Route, place_m: Floats, offsets_m: Floats, loads: Floats) -> Floats:

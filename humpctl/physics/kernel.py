@@ -18,6 +18,8 @@ RELEASED_MPS = 99.0
 
 # Rows of the replicas' draws.
 RESISTANCE_ROW, WIND_ROW, FIRST_ERROR_ROW, FIRST_POWER_ROW, FIRST_BEND_ROW = 0, 1, 2, 5, 8
+# Rows of the replicas' departures from the drawing, if they have any.
+PER_MPS_ROW, LENGTH_ROW, ON_TRACK_ROW, FIRST_LOSS_ROW = range(4)
 # Rows of `steps`, one column a node. Drop is net of snow; the wind's angle is off the heading.
 PLACE_M, DROP_MM, BEND_LOSS, WIND_COS, WIND_SIN = range(5)
 # Columns of `brakes`, one row a position.
@@ -32,7 +34,7 @@ _TINY = _F(1e-12)
 # can see that they do not overlap, and turns each loop over a block into whole vectors with no checks.
 _BLOCK = 608
 _V, _T, _REACH, _RESISTANCE, _WIND, _AIR, _BEND, _BRAKE, _PROMISED = (n * _BLOCK for n in range(9))
-_MIDDLE, _ANGLE, _ERRORS = (n * _BLOCK for n in range(9, 12))
+_MIDDLE, _ANGLE, _PER_MPS, _ERRORS = (n * _BLOCK for n in range(9, 13))
 _SPARE = _ERRORS + 3 * _BLOCK  # like the errors, one row a position
 _POWERS = _SPARE + 3 * _BLOCK
 _BUFFER = _POWERS + 3 * _BLOCK
@@ -41,7 +43,7 @@ _LINE_BYTES = 64
 
 @compiled
 def _take_air(b: Singles, speeds_row: int, cos: np.float32, sin: np.float32, p: Singles) -> None:
-    """Fills the row of air resistance, in N/kN."""
+    """Fills the row of the resistance that goes with speed, in N/kN. Most of it is the air's."""
     p0, p1, p2, p3, p4, p5, p6, p7, p8, p9, p10 = p[0], p[1], p[2], p[3], p[4], p[5], p[6], p[7], p[8], p[9], p[10]
     for r in range(_BLOCK):
         along, across = b[speeds_row + r] + b[_WIND + r] * cos, abs(b[_WIND + r] * sin)
@@ -53,7 +55,7 @@ def _take_air(b: Singles, speeds_row: int, cos: np.float32, sin: np.float32, p: 
         x2 = x * x
         even = ((((p0 * x2 + p2) * x2 + p4) * x2 + p6) * x2 + p8) * x2 + p10
         odd = (((p1 * x2 + p3) * x2 + p5) * x2 + p7) * x2 + p9
-        b[_AIR + r] *= even + x * odd
+        b[_AIR + r] = b[_AIR + r] * (even + x * odd) + b[_PER_MPS + r] * b[speeds_row + r]
 
 
 @compiled
@@ -64,15 +66,33 @@ def _load(buffer: Singles, row: int, values: Singles) -> None:
 
 
 @compiled
+def _take_resistance(
+    b: Singles, basic: Singles, departures: Singles, low: int, runs_m: Floats, k: int, length: np.float32
+) -> None:
+    """Fills the row of the resistance that does not go with speed, for the step after node `k`."""
+    on_track, changes = _F((runs_m[0, k + 1] - runs_m[0, k]) / length), departures[ON_TRACK_ROW, low:]
+    for r in range(len(basic)):
+        b[_RESISTANCE + r] = basic[r] * (_F(1) + on_track * changes[r])
+    for n in range(1, len(runs_m)):
+        share = _F((runs_m[n, k + 1] - runs_m[n, k]) / length)
+        if share > 0:
+            losses = departures[FIRST_LOSS_ROW + n - 1, low:]
+            for r in range(len(basic)):
+                b[_RESISTANCE + r] += share * losses[r]
+
+
+@compiled
 def roll(
     steps: Floats,
     bend_loss: Floats,
+    stretch_run_m: Floats,
     braked_share: Floats,
     passages: Indices,
     brakes: Floats,
     constants: Floats,
     air_polynomial: Singles,
     draws: Singles,
+    departures: Singles,
     set_mps: Floats,
     first: int,
     last: int,
@@ -95,6 +115,8 @@ def roll(
         _load(b, _REACH, reach_m[low:high])
         _load(b, _RESISTANCE, draws[RESISTANCE_ROW, low:high])
         _load(b, _WIND, draws[WIND_ROW, low:high])
+        if len(departures):
+            _load(b, _PER_MPS, departures[PER_MPS_ROW, low:high])
         for p in range(len(passages)):
             if first < passages[p, 1] and last > passages[p, 0]:
                 _load(b, _ERRORS + p * _BLOCK, draws[FIRST_ERROR_ROW + p, low:high])
@@ -106,6 +128,8 @@ def roll(
         for k in range(first, last):
             place, length = _F(steps[PLACE_M, k]), _F(steps[PLACE_M, k + 1] - steps[PLACE_M, k])
             cos, sin = _F(steps[WIND_COS, k]), _F(steps[WIND_SIN, k])
+            if len(departures):
+                _take_resistance(b, draws[RESISTANCE_ROW, low:high], departures, low, stretch_run_m, k, length)
 
             # The last step's air serves to predict this one's midpoint. It is taken afresh at each entry, so
             # that a roll resumed there gives the same figures as one that ran through.

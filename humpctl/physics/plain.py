@@ -55,7 +55,7 @@ class _Model:
         pushed = step < ground.pushed_until
         floor_v2 = self._forces.conditions.humping_speed_mps**2 if pushed else 0.0
         bend_loss = (ground.bend_loss[:, step + 1] - ground.bend_loss[:, step]) @ self._bend_factors
-        steady = self._between(kernel.DROP_MM, step, step + 1) - self._resistance * length_m
+        steady = self._between(kernel.DROP_MM, step, step + 1) - self._steady_n_per_kn(step) * length_m
         steady -= self._braking_mm(step, v2)
 
         def change(at_v2: Floats) -> Floats:
@@ -69,12 +69,21 @@ class _Model:
         end_v2 = v2 + (k1 + 2 * k2 + 2 * k3 + k4) / 6
         return np.maximum(end_v2, floor_v2) if pushed else end_v2
 
+    def _steady_n_per_kn(self, step: int) -> Floats:
+        if not self._replicas.sections:
+            return self._resistance
+        runs_m, departures = self._ground.stretch_run_m, self._replicas.departures
+        on_track, *shares = (runs_m[:, step + 1] - runs_m[:, step]) / self._between(kernel.PLACE_M, step, step + 1)
+        losses = np.array(shares) @ departures[kernel.FIRST_LOSS_ROW :][: len(shares)]
+        return np.asarray(self._resistance * (1 + on_track * departures[kernel.ON_TRACK_ROW]) + losses)
+
     def _air(self, step: int, v2: Floats) -> Floats:
         conditions = self._forces.conditions
         off_heading_rad = np.radians(conditions.wind_from_deg) - self._ground.heading_rad[step]
         along_mps = np.sqrt(v2) + self._wind_mps * np.cos(off_heading_rad)
         across_mps = self._wind_mps * np.sin(off_heading_rad)
-        return self._ground.air.n_per_kn(along_mps, across_mps, conditions.temperature_c)
+        per_mps = self._replicas.departures[kernel.PER_MPS_ROW] if self._replicas.sections else 0.0
+        return self._ground.air.n_per_kn(along_mps, across_mps, conditions.temperature_c) + per_mps * np.sqrt(v2)
 
     def _braking_mm(self, step: int, v2: Floats) -> Floats:
         """The energy height that the retarders take in this step."""
@@ -90,7 +99,7 @@ class _Model:
             spare_mm = (
                 (v2 - target_v2) / self._to_v2
                 + self._between(kernel.DROP_MM, step, out)
-                - self._between(kernel.PLACE_M, step, out) * (self._resistance + self._air(step, v2))
+                - self._between(kernel.PLACE_M, step, out) * (self._steady_n_per_kn(step) + self._air(step, v2))
                 - self._between(kernel.BEND_LOSS, step, out) * (v2 + target_v2) / 2
                 - promised_mm
             )

@@ -1,13 +1,25 @@
 """Replicas: a cut with one draw each of everything that nobody knows."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from humpctl.physics.arrays import Singles
-from humpctl.physics.kernel import FIRST_BEND_ROW, FIRST_ERROR_ROW, FIRST_POWER_ROW, RESISTANCE_ROW, WIND_ROW
+from humpctl.physics.kernel import (
+    FIRST_BEND_ROW,
+    FIRST_ERROR_ROW,
+    FIRST_LOSS_ROW,
+    FIRST_POWER_ROW,
+    LENGTH_ROW,
+    RESISTANCE_ROW,
+    WIND_ROW,
+)
+from humpctl.physics.stretches import TRACK_STRETCHES
 from humpctl.yard.wagons import Cut
+
+SLOWEST_LAG_MPS = 0.3  # keeps the lag of a creeping replica finite
 
 
 class Randomness(BaseModel):
@@ -24,6 +36,8 @@ class Replicas:
     """One column a replica. Wind and exit errors are standard normal, so they serve any weather or position."""
 
     draws: Singles
+    sections: int = 0
+    """For so many, the last rows of the draws hold departures from the drawing. With 0 there are none."""
 
     @property
     def count(self) -> int:
@@ -50,7 +64,34 @@ class Replicas:
     @property
     def bend_factors(self) -> Singles:
         """One row a bend."""
-        return self.draws[FIRST_BEND_ROW:]
+        return self.draws[FIRST_BEND_ROW : len(self.draws) - departure_rows(self.sections)]
+
+    @cached_property
+    def departures(self) -> Singles:
+        """The rows that `kernel.py` names, a loss for each stretch, and then the rows of `edge_rows`."""
+        return self.draws[len(self.draws) - departure_rows(self.sections) :]
+
+    def with_departures(self, departures: Singles, sections: int) -> "Replicas":
+        return Replicas(np.vstack([self.draws, departures]), sections)
+
+    def lag_s(self, section: int, occupied: bool, speeds_mps: Singles) -> Singles:
+        """How long after passing the drawn place of an edge each replica is heard to make it."""
+        if not self.sections:
+            return np.zeros_like(speeds_mps)
+        joint, delay = edge_rows(self.sections, section, occupied)
+        further_m = self.departures[joint] if occupied else self.departures[joint] + self.departures[LENGTH_ROW]
+        lag_s: Singles = further_m / np.maximum(speeds_mps, SLOWEST_LAG_MPS) + self.departures[delay]
+        return lag_s
+
+
+def departure_rows(sections: int) -> int:
+    return sections and FIRST_LOSS_ROW + TRACK_STRETCHES + 5 * sections
+
+
+def edge_rows(sections: int, section: int, occupied: bool) -> tuple[int, int]:
+    """Among the departures: how much further down that end of the section lies, and its circuit's delay."""
+    first = FIRST_LOSS_ROW + TRACK_STRETCHES + sections + 4 * section + 2 * occupied
+    return first, first + 1
 
 
 def draw_replicas(cut: Cut, bends: int, count: int, randomness: Randomness, rng: np.random.Generator) -> Replicas:

@@ -10,7 +10,8 @@ from humpctl.advisor.state.site import Learned
 from humpctl.errors import InputError, field_problems, list_problems
 from humpctl.files import read_text
 
-CALIBRATION_FORMAT = 1
+CALIBRATION_FORMAT = 2
+"""Format 1 is the same without the survey, which then starts from the drawing."""
 
 
 class CalibrationFile:
@@ -26,8 +27,8 @@ class CalibrationFile:
             content = json.loads(read_text(self.path))
         except json.JSONDecodeError as error:
             raise self._error(f"not valid JSON: {error}") from None
-        if not isinstance(content, dict) or content.get("format") != CALIBRATION_FORMAT:
-            raise self._error(f"format: this humpctl reads format {CALIBRATION_FORMAT}")
+        if not isinstance(content, dict) or content.get("format") not in range(1, CALIBRATION_FORMAT + 1):
+            raise self._error(f"format: this humpctl reads formats 1 to {CALIBRATION_FORMAT}")
         if content.get("yard") != self._yard_id:
             yards = f"it is for yard {content.get('yard')!r}, not {self._yard_id!r}"
             raise InputError(f"{self.path}: {yards}; give that yard with --yard, or use another state folder")

@@ -4,11 +4,12 @@ Distances are metres from the crest, and a positive grade falls. The routes form
 their sections up to the switch where they part, and none after it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from humpctl.errors import InputError
 from humpctl.wording import some_of
+from humpctl.yard.schema import Accuracy
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,10 @@ class Grade:
     to_m: float
     start_permille: float
     end_permille: float
+
+    def permille_at(self, place_m: float) -> float:
+        along = (place_m - self.from_m) / (self.to_m - self.from_m)
+        return self.start_permille + along * (self.end_permille - self.start_permille)
 
 
 @dataclass(frozen=True)
@@ -93,6 +98,15 @@ class Route:
     def section_index(self) -> dict[str, int]:
         return {section.id: index for index, section in enumerate(self.sections)}
 
+    def drop_mm(self, from_m: float, to_m: float) -> float:
+        """The height lost between two places."""
+        drop_mm = 0.0
+        for grade in self.profile:
+            start_m, end_m = max(grade.from_m, from_m), min(grade.to_m, to_m)
+            if end_m > start_m:
+                drop_mm += grade.permille_at((start_m + end_m) / 2) * (end_m - start_m)
+        return drop_mm
+
     def shared_sections(self, other: "Route") -> int:
         """How many sections, from the crest on, both routes pass."""
         return sum(section.id in other.section_index for section in self.sections)
@@ -113,6 +127,7 @@ class Yard:
     highest_speed_mps: float
     switch_throw_s: float
     routes: dict[str, Route]
+    accuracy: Accuracy = field(default_factory=Accuracy)
 
     def route(self, track: str) -> Route:
         if track not in self.routes:
@@ -136,6 +151,10 @@ class Yard:
     @cached_property
     def positions(self) -> dict[str, Position]:
         return {position.id: position for route in self.routes.values() for position in route.positions}
+
+    @cached_property
+    def most_sections(self) -> int:
+        return max(len(route.sections) for route in self.routes.values())
 
     @cached_property
     def most_bends(self) -> int:

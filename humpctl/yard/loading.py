@@ -8,12 +8,12 @@ from pydantic import ValidationError
 
 from humpctl.errors import InputError, field_problems, list_problems
 from humpctl.files import DATA_DIR, read_text, read_versioned_toml
-from humpctl.yard.layout import Route, Yard
+from humpctl.yard.layout import Yard
 from humpctl.yard.schema import YARD_FORMAT, YardFile
 from humpctl.yard.template import TrackTemplate, checked_name
 
 BUILT_IN_YARDS = ("reference", "small")
-_SAME_HEIGHT_M = 0.01
+_SAME_HEIGHT_MM = 10.0
 
 
 def load_yard(source: Path | str = "reference") -> Yard:
@@ -53,6 +53,7 @@ def _built(content: dict[str, Any], path: Path | str) -> Yard:
             highest_speed_mps=file.humping.highest_speed_mps,
             switch_throw_s=file.switches.throw_s,
             routes={route.track: route for route in routes},
+            accuracy=file.accuracy,
         )
         _check_tree(yard)
         _check_positions(yard)
@@ -77,7 +78,7 @@ def _check_tree(yard: Yard) -> None:
                 )
             if other.branch_after(index) != first.branch_after(index) and not section.is_switch:
                 raise InputError(f"route.sections: {tracks} part after {name!r}, which is not a switch")
-            if abs(_drop_m(first, section.to_m) - _drop_m(other, section.to_m)) > _SAME_HEIGHT_M:
+            if abs(first.drop_mm(0, section.to_m) - other.drop_mm(0, section.to_m)) > _SAME_HEIGHT_MM:
                 raise InputError(f"route.profile: {tracks} share {name!r}, but put it at different heights")
 
 
@@ -92,15 +93,3 @@ def _check_positions(yard: Yard) -> None:
                         f"positions: track {other.track} passes the sections of {position.id!r}, "
                         "but does not have that position"
                     )
-
-
-def _drop_m(route: Route, place_m: float) -> float:
-    """How far a place lies below the crest."""
-    drop_m = 0.0
-    for grade in route.profile:
-        from_m, to_m = max(grade.from_m, 0.0), min(grade.to_m, place_m)
-        if to_m > from_m:
-            along = ((from_m + to_m) / 2 - grade.from_m) / (grade.to_m - grade.from_m)
-            mean_permille = grade.start_permille + along * (grade.end_permille - grade.start_permille)
-            drop_m += mean_permille * (to_m - from_m) / 1000
-    return drop_m

@@ -112,6 +112,25 @@ class TracksTable(_Table):
         return self
 
 
+class Accuracy(_Table):
+    """How far the yard may be from its drawing. The defaults are assumed, and suit a worn yard."""
+
+    joint_sigma_m: float = Field(default=0.4, ge=0, le=3)
+    hump_grade_sigma_permille: float = Field(default=1.0, ge=0, le=5)
+    """Of each 30 m before the park position."""
+    track_grade_sigma_permille: float = Field(default=0.3, ge=0, le=2)
+    """Of a track's mean grade, and as much again for each 50 m."""
+    bend_sigma_share: float = Field(default=0.3, ge=0, le=1)
+    occupy_delay_s: float = Field(default=0.0, ge=0, le=3)
+    clear_delay_s: float = Field(default=0.0, ge=0, le=3)
+    delay_sigma_s: float = Field(default=0.35, ge=0, le=2)
+    """Of the circuits' usual delay in showing clear. That in showing occupied, and a circuit's own, are less."""
+    free_length_sigma_m: float = Field(default=15.0, ge=0, le=100)
+    wagon_length_sigma_m: float = Field(default=0.3, ge=0, le=2)
+    track_resistance_sigma_share: float = Field(default=0.2, ge=0, le=0.6)
+    """Of a wagon's resistance on the track, against that on the hump."""
+
+
 class YardFile(_Table):
     id: str
     humping: HumpingTable
@@ -119,3 +138,4 @@ class YardFile(_Table):
     switches: SwitchesTable
     route: RouteTable
     positions: list[PositionItem] = Field(min_length=1)
+    accuracy: Accuracy = Accuracy()

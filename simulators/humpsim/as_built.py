@@ -102,8 +102,7 @@ class AsBuilt:
             breaks_m = [grade.from_m, *(m for m in errors if grade.from_m + 1e-3 < m < grade.to_m - 1e-3), grade.to_m]
             for ends_m in pairwise(breaks_m):
                 error = next((errors[m] for m in reversed(errors) if m < sum(ends_m) / 2), 0.0)
-                drawn = np.interp(ends_m, (grade.from_m, grade.to_m), (grade.start_permille, grade.end_permille))
-                built.append(Grade(*ends_m, *(drawn + error).tolist()))
+                built.append(Grade(*ends_m, *(grade.permille_at(end_m) + error for end_m in ends_m)))
         return tuple(built)
 
 

@@ -2,29 +2,38 @@
 
 from datetime import datetime
 
+from humpctl.advisor.calibration import tuning
 from humpctl.advisor.calibration.site_update import SiteUpdate
-from humpctl.advisor.model import Model
+from humpctl.advisor.calibration.surveyor import Surveyor
 from humpctl.advisor.state.run import Run
-from humpctl.advisor.state.site import Site, Spread
-from humpctl.advisor.state.track import ExitEvidence
+from humpctl.advisor.state.site import Learned, Spread
+from humpctl.advisor.state.track import Sighting
+from humpctl.advisor.state.yard_state import YardState
+from humpctl.messages.inputs import Input, ResetCalibration, TrackWork
 from humpctl.messages.outputs import Calibration
 from humpctl.physics.kernel import FULL_POWER_MPS, RELEASED_MPS
 
 
 class Calibrator:
-    def __init__(self, site: Site, model: Model) -> None:
-        self._site = site
-        self._update = SiteUpdate(site, model)
+    def __init__(self, state: YardState) -> None:
+        self._state, self._site, self._model = state, state.site, state.model
+        self._update = SiteUpdate(state.site, state.model)
+        self._surveyor = Surveyor(state)
         self._due = False
 
     def at_park_entry(self, run: Run) -> None:
         """The free rolling is over, so the resistance and the earlier exits are as well known as they will be."""
-        if not run.troubled:
-            replicas = run.estimate.series.replicas
-            self._update.take_resistance("resistance", run.priors.resistance, Spread.of(replicas.resistance_n_per_kn))
-            self._update.take_resistance("bends", run.priors.bends, Spread.of(replicas.bend_factors.mean(axis=0)))
-            for index in range(len(run.mode) - 1):
-                self._take_position(run, index, exit_known=True)
+        if run.troubled or not self._model.learn:
+            return
+        replicas = run.estimate.series.replicas
+        if self._site.survey.record.cuts >= tuning.SURVEYED_CUTS:
+            self._update.take_resistance(run.priors.resistance, Spread.of(replicas.resistance_n_per_kn))
+        else:
+            self._update.give_way_to_survey()
+        for index in range(len(run.mode) - 1):
+            self._take_position(run, index, exit_known=True)
+        if not self._model.shadow:
+            self._surveyor.launch(run, steered=True)
 
     def at_last_edge(self, run: Run) -> None:
         """Without radar, the time in the park position cannot tell a slow exit from early braking.
@@ -32,19 +41,45 @@ class Calibrator:
         A bias learned from it could therefore be unsafe, and is left to where the cut comes to rest. Power is safe to
         learn, since it is never taken to be above the rated one.
         """
-        if run.done and not run.troubled:
+        sound = run.done and not run.troubled and self._model.learn
+        if sound:
             self._take_position(run, len(run.mode) - 1, exit_known=run.park_exit_measured)
+            self._surveyor.take_run(run)
+        if not sound or run.estimate.surprised:
+            self._surveyor.pass_over(run.cut)
+        elif run.park_exit_measured or self._model.shadow:
+            self._surveyor.launch(run, steered=False)
         self._due |= run.done and run.cut in run.cut.train.cuts[-1:]
 
-    def at_rest(self, evidence: ExitEvidence) -> None:
-        self._update.take_error(evidence.position, evidence.before, evidence.after)
+    def at_report(self, sighting: Sighting, free_length_m: float) -> None:
+        self._surveyor.take_report(sighting, free_length_m)
 
-    def reset(self, position: str | None) -> None:
-        self._update.reset(position)
+    def take_command(self, event: Input) -> None:
+        survey = self._site.survey
+        match event:
+            case ResetCalibration(position=None):
+                self._surveyor.forget(None)
+                self._site.take_over(Learned())
+            case ResetCalibration(position=str(position)):
+                self._update.reset(position)
+            case TrackWork(track=str(track)):
+                self._surveyor.forget(track)
+                survey.forget_track(track)
+            case TrackWork(section=str(section)):
+                survey.forget(survey.unknowns.of_section(section))
+            case _:
+                return
+        self._site.judge_itself()
         self._due = True
 
+    def pass_time(self) -> None:
+        if self._surveyor.work(finish=self._due):
+            before = self._site.doubts
+            self._site.judge_itself()
+            self._state.changes.to_any_cut |= self._site.doubts != before
+
     def due(self, ts: datetime) -> list[Calibration]:
-        """The message that follows a train's last cut, and a reset."""
+        """The message that follows a train's last cut, a reset, and track work."""
         due, self._due = self._due, False
         return [self._site.message(ts)] if due else []
 

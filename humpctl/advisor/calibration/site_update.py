@@ -5,11 +5,9 @@ the fall in their variance is its weight, so a cut that shows nothing changes no
 evidence fades.
 """
 
-from typing import Literal
-
 from humpctl.advisor.calibration import tuning
 from humpctl.advisor.model import Model
-from humpctl.advisor.state.site import Figure, Learned, PositionFigures, Site, Spread
+from humpctl.advisor.state.site import Figure, PositionFigures, Site, Spread
 from humpctl.advisor.state.tuning import BIAS_MPS, LOG_SIGMA, POWER, RESISTANCE, Prior
 from humpctl.yard.layout import Position
 
@@ -19,11 +17,16 @@ class SiteUpdate:
         self._site = site
         self._model = model
 
-    def take_resistance(self, name: Literal["resistance", "bends"], before: Spread, after: Spread) -> None:
-        if self._model.learn:
-            figure, (evidence, weight) = getattr(self._site.learned, name), before.evidence(after)
-            unit = before.mean / (1 + RESISTANCE.bounded(figure.value))
-            _update(figure, RESISTANCE, RESISTANCE.common_sigma, evidence * unit, weight * unit**2)
+    def take_resistance(self, before: Spread, after: Spread) -> None:
+        """The weather's part, which is what a cut shows beyond the survey's lasting mean."""
+        figure, (evidence, weight) = self._site.learned.resistance, before.evidence(after)
+        unit = before.mean / self._site.resistance_factor
+        _update(figure, RESISTANCE, RESISTANCE.common_sigma, evidence * unit, weight * unit**2)
+
+    def give_way_to_survey(self) -> None:
+        """A format 1 calibration's factors hold the hump's lasting errors, which a new survey measures again."""
+        for figure in (self._site.learned.resistance, self._site.learned.bends):
+            figure.value, figure.weight = figure.value * tuning.GIVING_WAY_SHARE, 0.0
 
     def take_error(self, position: Position, before: Spread, after: Spread) -> None:
         """Both are of the exit error, in the yard file's σ."""
@@ -43,16 +46,15 @@ class SiteUpdate:
         if self._model.learn and told and not self._model.shadow:
             self._update_position(position, "power", POWER, *before.evidence(after))
 
-    def reset(self, position: str | None) -> None:
-        if position is None:
-            self._site.learned = Learned()
-            return
-        # Its own part cancels the common one, which the other positions keep.
-        common = self._site.learned.common.get(self._site.places[position], PositionFigures())
-        names = ("bias_mps", "log_sigma", "power")
-        self._site.learned.positions[position] = PositionFigures.model_validate(
-            {name: {"value": -getattr(common, name).value} for name in names}
+    def reset(self, position: str) -> None:
+        """Its own part cancels the common one and the surveyed one, which the other positions keep."""
+        site = self._site
+        common = site.learned.common.get(site.places[position], PositionFigures())
+        own = PositionFigures.model_validate(
+            {name: {"value": -getattr(common, name).value} for name in ("bias_mps", "log_sigma", "power")}
         )
+        own.bias_mps.value -= site.surveyed_bias_mps(site.survey.yard.positions[position])
+        site.learned.positions[position] = own
 
     def _update_position(self, position: Position, name: str, prior: Prior, evidence: float, weight: float) -> None:
         for table, key, sigma in (

@@ -122,6 +122,7 @@ def _doubts(state: YardState, run: Run, stage: Stage) -> list[str]:
     faulty = [name for name in before if circuits[name].fault]
     obstruction = state.obstructions.ahead_of(run, state.runs)
     weak = [other.id for other in route.positions if other.id in powers]
+    disagreement = state.site.doubt_about(route)
     checks = [
         (obstruction is not None, f"its way is barred: {obstruction and obstruction.what}"),
         (bool(faulty), f"section {', '.join(faulty)} is faulty"),
@@ -130,6 +131,7 @@ def _doubts(state: YardState, run: Run, stage: Stage) -> list[str]:
         (state.inputs.doubt is not None, state.inputs.doubt or ""),
         (cut.consist.has("no_hump"), "it holds a wagon that may not roll free"),
         (cut.plan.was_to_be_pushed and not cut.consist.has("no_hump"), "it was to be pushed down"),
+        (disagreement is not None, f"margins are wider, since {disagreement}"),
         (track.barred, f"track {cut.route.track} is closed"),
         (cut.misrouted, f"misrouted: listed for track {cut.consist.track}"),
         (cut.plan.modes is not None and not cut.plan.modes.domain.exists, "it has no safe braking mode"),

@@ -11,6 +11,7 @@ from humpctl.advisor.state.run import Run
 from humpctl.advisor.state.yard_state import YardState, behind_m
 from humpctl.modes.limits import Limits
 from humpctl.modes.trial import Trial
+from humpctl.survey.belief import normals
 
 
 def live_trial(state: YardState, run: Run) -> Trial:
@@ -24,6 +25,9 @@ def live_trial(state: YardState, run: Run) -> Trial:
             free_m, next_in, guard = behind_m(other, free_m), False, guard.after_rolling(other.consist)
     is_park = run.advised == len(cut.route.positions) - 1
     ahead = track.rolling_ahead(run) if is_park and next_in else None
+    if track.known:
+        sigma_m = np.clip(free_m / tuning.NEAR_REPORT_SIGMAS, 0, state.site.survey.report_sigma_m)
+        free_m = free_m + sigma_m * normals(1, len(free_m))[0]
     free_m, aim = state.room_m(cut, free_m), guard.aim_for(cut.consist)
     if not cut.track_known:
         for route in state.yard.routes_through[cut.route.sections[max(run.entered_s, default=0)].id]:

@@ -17,6 +17,7 @@ OFF_STALL_MPS = 1.0  # kept above the slowest speed, whose long window nothing e
 
 # Aiming
 LEFT_TO_PARK_SHARE = 0.3  # a smaller chance of a blocked track is left to the park: a crawling cut is sure to be hit
+NEAR_REPORT_SIGMAS = 8.0  # a report's error shrinks within so many σ of the retarder, which is what it is measured from
 WORTH_A_STOP = 0.1  # risk of a severe coupling; a cut stopped on the retarder blocks its track for all that follow
 
 # The advice

@@ -11,7 +11,7 @@ from humpctl.wording import some_of
 def check_names(state: YardState, event: i.Input) -> None:
     """Raises `InputError` if the event names something that is not there."""
     yard = state.yard
-    if isinstance(event, i.SectionState):
+    if isinstance(event, i.SectionState | i.TrackWork) and event.section is not None:
         if event.section not in yard.routes_through:
             raise InputError(f"yard {yard.id} has no section {event.section!r}")
     elif isinstance(event, i.TrainList):

@@ -22,6 +22,7 @@ AlarmKind = Literal[
     "push_down",
     "roll_back",
     "section_fault",
+    "self_doubt",
     "stale_input",
     "stall",
     "track_full",

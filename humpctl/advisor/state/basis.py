@@ -28,7 +28,7 @@ def prior_trial(cut: Cut, basis: Basis, yard: Yard, model: Model, rng: np.random
     """For a cut that has not started."""
     course = build_course(cut, basis.route)
     replicas = draw_replicas(cut, yard.most_bends, model.limits.replicas, model.randomness, rng)
-    basis.adjustment.apply(replicas)
+    replicas = basis.adjustment.applied(replicas, cut, rng)
     series = Series(Forces.on(course, basis.conditions), replicas)
     trial = Trial(course, series, model.limits_for(basis.aim), basis.free_length_m)
     trial.usual_limits = model.limits

@@ -124,6 +124,7 @@ class Estimate:
     def change_course(self, course: Course) -> None:
         """Onto another route, which shares the way so far."""
         old, old_nodes, old_times_s = self.series, self._edge_nodes, self._times_s
+        self.site.belief(course.route).take_over(old.replicas, course.cut, before=self.site.belief(self.course.route))
         self._take_course(course, Series(Forces.on(course, old.forces.conditions), old.replicas))
         for row in range(2):
             self._times_s[row] = np.interp(self.series.place_m, old.place_m[old_nodes], old_times_s[row, old_nodes])

@@ -24,16 +24,13 @@ class Priors:
     """A cut's draws before it was seen. The last two have an item for each position."""
 
     resistance: Spread
-    bends: Spread
     errors: list[Spread]
     powers: list[Spread]
 
     @classmethod
     def of(cls, replicas: Replicas) -> "Priors":
         errors, powers = (list(map(Spread.of, rows)) for rows in (replicas.exit_error_sigmas, replicas.power_factors))
-        return cls(
-            Spread.of(replicas.resistance_n_per_kn), Spread.of(replicas.bend_factors.mean(axis=0)), errors, powers
-        )
+        return cls(Spread.of(replicas.resistance_n_per_kn), errors, powers)
 
 
 @dataclass(frozen=True)
@@ -132,6 +129,8 @@ class Run:
     next_edge: int = 0
     """Edges before this one have been seen or are taken to have passed."""
     seen_edges: set[int] = field(default_factory=set)
+    stamps_s: dict[int, float] = field(default_factory=dict)
+    """By edge: its timestamp. It counts only while the edge is among those seen."""
     entered_s: dict[int, float] = field(default_factory=dict)
     left_s: dict[int, float] = field(default_factory=dict)
     """By section: when it was occupied and when it cleared, whatever the cut's length is thought to be."""

@@ -1,12 +1,12 @@
-"""What has been learned of the site: each position's bias, spread and real power, and the day's resistance.
+"""What has been learned of the site: its survey, each position's bias, spread and real power, and the day's resistance.
 
-Positions at the same place on their routes share a common part, since a park position alone sees few cuts.
-`calibration/site_update.py` changes the figures.
+Positions at the same place on their routes share a common part, since a park position alone sees few cuts. The
+`calibration` package changes it all.
 """
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 import numpy as np
@@ -15,9 +15,13 @@ from pydantic import BaseModel, ConfigDict, Field
 from humpctl.advisor.model import Model
 from humpctl.advisor.state import tuning
 from humpctl.messages.outputs import Calibration, PositionCalibration
-from humpctl.physics.arrays import Floats, Singles
+from humpctl.physics.arrays import Singles
 from humpctl.physics.replicas import Replicas
+from humpctl.survey.belief import Belief
+from humpctl.survey.stored import StoredSurvey
+from humpctl.survey.survey import SITE, Survey
 from humpctl.yard.layout import Position, Route, Yard
+from humpctl.yard.wagons import Cut
 
 
 class Figure(BaseModel):
@@ -45,20 +49,26 @@ class Learned(BaseModel):
 
     resistance: Figure = Field(default_factory=Figure)
     bends: Figure = Field(default_factory=Figure)
+    """Only a format 1 calibration has one. The survey takes its place."""
     log_timestamp_sigma: float = Field(default=0.0, ge=0, le=tuning.NOISE_RANGE)
     log_unevenness: float = Field(default=0.0, ge=0, le=tuning.NOISE_RANGE)
     common: dict[str, PositionFigures] = {}
     positions: dict[str, PositionFigures] = {}
+    survey: StoredSurvey = Field(default_factory=StoredSurvey)
 
 
 @dataclass(frozen=True)
 class Adjustment:
-    """Factors on a cut's draws. The last two have one item for each position on its route."""
+    """What the site does to a cut's draws. `sigmas` and `powers` have a factor for each position on its route."""
 
     resistance: float = 1.0
     bends: float = 1.0
     sigmas: tuple[float, ...] = ()
     powers: tuple[float, ...] = ()
+    belief: Belief | None = field(default=None, compare=False)
+    """None for the yard exactly as it is drawn."""
+    survey_stage: tuple[int, bool] = (0, False)
+    """Changes when the belief has changed enough to make tables out of date."""
 
     def coarse(self) -> "Adjustment":
         """For tables, which are too slow to follow small changes and need not: the live replicas do."""
@@ -69,14 +79,17 @@ class Adjustment:
         sigmas, powers = tuple(map(stepped, self.sigmas)), tuple(map(stepped, self.powers))
         if {*sigmas, *powers} <= {1.0}:
             sigmas = powers = ()
-        return Adjustment(stepped(self.resistance), stepped(self.bends), sigmas, powers)
+        return replace(
+            self, resistance=stepped(self.resistance), bends=stepped(self.bends), sigmas=sigmas, powers=powers
+        )
 
-    def apply(self, replicas: Replicas) -> None:
+    def applied(self, replicas: Replicas, cut: Cut, rng: np.random.Generator) -> Replicas:
         replicas.resistance_n_per_kn[:] *= self.resistance
         replicas.bend_factors[:] *= self.bends
         for index, (sigma, power) in enumerate(zip(self.sigmas, self.powers, strict=True)):
             replicas.exit_error_sigmas[index] *= sigma
             replicas.power_factors[index] *= power
+        return self.belief.applied(replicas, cut, rng) if self.belief else replicas
 
 
 @dataclass(frozen=True)
@@ -85,8 +98,8 @@ class Spread:
     variance: float
 
     @classmethod
-    def of(cls, values: Singles, weights: Floats | None = None) -> "Spread":
-        shares = np.full(len(values), 1 / len(values)) if weights is None else weights / weights.sum()
+    def of(cls, values: Singles) -> "Spread":
+        shares = np.full(len(values), 1 / len(values))
         mean = float(shares @ values)
         return cls(mean, float(shares @ (values - mean) ** 2))
 
@@ -101,12 +114,45 @@ class Site:
     def __init__(self, yard: Yard, model: Model, learned: Learned | None = None) -> None:
         self._yard = yard
         self._model = model
-        self.learned = (learned or Learned()).model_copy(deep=True)
         self.places = {
             position.id: "park" if position is route.park else f"position {index + 1}"
             for route in yard.routes.values()
             for index, position in enumerate(route.positions)
         }
+        self.take_over(learned or Learned())
+
+    def take_over(self, learned: Learned) -> None:
+        self.survey = Survey(self._yard, learned.survey)
+        self.learned = learned.model_copy(deep=True).model_copy(update={"survey": self.survey.record})
+        self.judge_itself()
+
+    def stored(self) -> Learned:
+        self.survey.stored()
+        return self.learned
+
+    def judge_itself(self) -> None:
+        """A figure at its bound is a disagreement, since the truth is likely to lie beyond."""
+        learned = self.learned
+        self.doubts = self.survey.doubts()
+        """By track, or for the `SITE`: how the yard disagrees with what is forecast of it."""
+        if tuning.RESISTANCE.at_bound(learned.resistance.value):
+            self.doubts.setdefault(SITE, "the wagons' resistance is beyond what can be learned")
+        if learned.log_timestamp_sigma >= tuning.NOISE_RANGE - tuning.NEAR_BOUND:
+            self.doubts.setdefault(SITE, "the track circuits' timing is too noisy")
+        for name in learned.positions.keys() & self._yard.positions.keys():
+            position = self._yard.positions[name]
+            if (
+                tuning.BIAS_MPS.at_bound(self.bias_mps(position))
+                or self.sigma_factor(position) > tuning.MOST_SIGMA_FACTOR
+            ):
+                for route in self._yard.routes_through[position.sections[0]]:
+                    self.doubts.setdefault(route.track, "cuts leave a retarder far from the advised speed")
+
+    def doubt_about(self, route: Route) -> str | None:
+        return self.doubts.get(route.track) or self.doubts.get(SITE)
+
+    def belief(self, route: Route) -> Belief:
+        return self.survey.belief(route, doubted=self.doubt_about(route) is not None)
 
     @property
     def timestamp_sigma_s(self) -> float:
@@ -130,7 +176,15 @@ class Site:
         return 1 + tuning.RESISTANCE.bounded(self.learned.bends.value)
 
     def bias_mps(self, position: Position) -> float:
-        return tuning.BIAS_MPS.bounded(sum(figures.bias_mps.value for figures in self._known(position)))
+        measured_mps = sum(figures.bias_mps.value for figures in self._known(position))
+        return tuning.BIAS_MPS.bounded(measured_mps + self.surveyed_bias_mps(position))
+
+    def surveyed_bias_mps(self, position: Position) -> float:
+        """The part of a park position's bias that only the places where cuts came to rest have shown."""
+        if self.places[position.id] != "park":
+            return 0.0
+        track = self._yard.routes_through[position.sections[0]][0].track
+        return self.survey.mean("common", "park_bias") + self.survey.mean("park_bias", track)
 
     def sigma_factor(self, position: Position) -> float:
         return math.exp(tuning.LOG_SIGMA.bounded(sum(figures.log_sigma.value for figures in self._known(position))))
@@ -145,18 +199,21 @@ class Site:
             self.bend_factor,
             tuple(map(self.sigma_factor, positions)),
             tuple(map(self.power_factor, positions)),
+            self.belief(route),
         )
 
     def coarse_adjustments(self, routes: Iterable[Route]) -> dict[Route, Adjustment]:
         """Routes share most of their positions, so each is worked out once."""
         factors: dict[str, tuple[float, float]] = {}
         found, shared = {}, (self.resistance_factor, self.bend_factor)
+        doublings = (self.survey.record.cuts // tuning.FIRST_SURVEY_CUTS).bit_length()
         for route in routes:
             for position in route.positions:
                 if position.id not in factors:
                     factors[position.id] = self.sigma_factor(position), self.power_factor(position)
             sigmas, powers = zip(*(factors[position.id] for position in route.positions), strict=True)
-            found[route] = Adjustment(*shared, sigmas, powers).coarse()
+            stage = doublings, self.doubt_about(route) is not None
+            found[route] = Adjustment(*shared, sigmas, powers, self.belief(route), stage).coarse()
         return found
 
     @staticmethod
@@ -185,8 +242,11 @@ class Site:
         }
         return Calibration(
             ts=ts,
-            resistance_factor=round(self.resistance_factor, 3),
-            bend_factor=round(self.bend_factor, 3),
+            resistance_factor=round(self.resistance_factor + self.survey.mean_share(on_track=False), 3),
+            track_resistance_factor=round(self.resistance_factor + self.survey.mean_share(on_track=True), 3),
+            bend_factor=round(self.bend_factor + self.survey.mean("common", "bends"), 3),
+            free_length_sigma_m=round(self.survey.report_sigma_m, 1),
+            surveyed_cuts=self.survey.record.cuts,
             timestamp_sigma_s=round(self.timestamp_sigma_s, 3),
             braking_unevenness_mps=round(self.unevenness_mps, 3),
             positions=positions,

@@ -4,6 +4,7 @@ The last report gives the standing wagons. Each cut sent since then either reach
 short, and nobody knows which, so the free length is kept for each replica.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,12 +14,10 @@ from humpctl.advisor.state import tuning
 from humpctl.advisor.state.cut import CutState
 from humpctl.advisor.state.fencing import SKATE_MARGIN_M, Guard, skate_before_m
 from humpctl.advisor.state.run import Run
-from humpctl.advisor.state.site import Spread
 from humpctl.modes.trial import RollingAhead
 from humpctl.physics.arrays import Floats, Singles
-from humpctl.physics.kernel import FULL_POWER_MPS, RELEASED_MPS
 from humpctl.physics.readings import arrival_time_s, arrival_v2, passing, ranked
-from humpctl.yard.layout import Position, Route
+from humpctl.yard.layout import Route
 
 
 class TrackMemory(BaseModel):
@@ -36,12 +35,15 @@ class TrackMemory(BaseModel):
 
 
 @dataclass(frozen=True)
-class ExitEvidence:
-    """A park position's exit error for one cut, before and after a report showed where the cut came to rest."""
+class Sighting:
+    """The cut that a report is likeliest to be of. Lengths are the free ones behind it if it has reached the wagons."""
 
-    position: Position
-    before: Spread
-    after: Spread
+    cut: CutState
+    counted: bool
+    """Otherwise it is thought to be still rolling, and a later report would be better."""
+    nearest_m: float
+    expected_m: float | None
+    """Where the wagons' place rests on one report alone."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,6 @@ class _RunOut:
     origin_s: float
     reach_m: Singles
     """The free length behind each replica where it stops by itself."""
-    exit_errors: Singles
 
     def rest_m(self, free_ahead_m: Floats) -> Floats:
         return np.minimum(self.reach_m, free_ahead_m - self.cut.consist.length_m)
@@ -70,7 +71,7 @@ class Track:
         self._route = route
         self.reported = False
         self.reported_s = 0.0
-        self.last_report_m = route.track_length_m
+        self.last_report_m = self.report_before_m = route.track_length_m
         self.stale = False
         self.disturbed = False
         """An engine has been on it since its last report."""
@@ -85,8 +86,6 @@ class Track:
         """Until then a report may leave out cuts that an earlier advisor sent here."""
         self._standing_m = np.full(replicas, route.track_length_m)
         self._runs: list[_RunOut] = []
-        self._as_advised: dict[CutState, _RunOut] = {}
-        """Each run as it was forecast at the park entry, while the exit error was still wholly unknown."""
 
     @property
     def known(self) -> bool:
@@ -123,7 +122,7 @@ class Track:
 
     def disturb(self) -> None:
         """An engine may move any wagon, so the next report says nothing of where the cuts came to rest."""
-        self._standing_m, self._runs, self._as_advised, self.disturbed = self.free_length_m(), [], {}, True
+        self._standing_m, self._runs, self.disturbed = self.free_length_m(), [], True
 
     def receive(self, run: Run, uneven: bool = False) -> None:
         """Takes or renews the forecast of a cut that has had its park advice. `uneven` is of the site's braking."""
@@ -138,18 +137,12 @@ class Track:
             time_s=series.time_s[rows].copy(),
             origin_s=run.estimate.origin_s,
             reach_m=series.reach_m + np.float32(to_free_m),
-            exit_errors=series.replicas.exit_error_sigmas[len(run.mode) - 1].copy(),
         )
         old = next((other for other in self._runs if other.cut is cut), None)
         if old is None:
             self._runs.append(out)
             self._sent_m += cut.consist.length_m * (not self.reported)
-            self._as_advised = {other: kept for other, kept in self._as_advised.items() if self.holds(other)}
-            if FULL_POWER_MPS < run.mode[-1] < RELEASED_MPS and not run.troubled:
-                self._as_advised[cut] = out
             return
-        if run.park_exit_measured:
-            self._as_advised.pop(cut, None)
         # A short time in the retarder may mean only that it braked late, so news of a longer run needs radar.
         # Where braking is uneven, a long time may likewise mean only that it braked early.
         shorter = out.reach_m.mean() < old.reach_m.mean() and (run.troubled or not uneven)
@@ -172,27 +165,26 @@ class Track:
             self._standing_m = rest_m
             del self._runs[0]
 
-    def report(self, free_length_m: float, unix_s: float) -> ExitEvidence | None:
+    def report(self, free_length_m: float, unix_s: float, sigma_m: float) -> Sighting | None:
         """A report does not say which of the cuts sent lately it counts, so take the likeliest number."""
         self._settle(unix_s - tuning.REPORT_DELAY_S)
         if free_length_m > self.last_report_m + tuning.GAINED_M:
             self.windows_m = ()
+        self.report_before_m = self.last_report_m
         self.last_report_m, free_length_m = free_length_m, self._before_skate_m(free_length_m, unix_s)
         reported_m = np.full_like(self._standing_m, free_length_m)
         likelihoods = []
         free_m, stopped = self._standing_m, np.ones(len(reported_m), bool)
         for run in [*self._runs, None]:
-            likelihood = float(np.mean(stopped * _fit(free_m, free_length_m)))
+            likelihood = float(np.mean(stopped * _fit(free_m, free_length_m, sigma_m)))
             if run is not None:
                 rolling = run.rest_s(run.rest_m(reported_m)) > unix_s - tuning.REST_SLACK_S
                 likelihood *= float(np.mean(rolling)) + tuning.NEVER_RULED_OUT
                 free_m = run.rest_m(free_m)
                 stopped = run.rest_s(free_m) <= unix_s + tuning.REST_SLACK_S
             likelihoods.append(likelihood)
-        counted, evidence = int(np.argmax(likelihoods)), None
-        if counted and (run := self._as_advised.pop(self._runs[counted - 1].cut, None)):
-            weights = _fit(run.rest_m(self.free_length_m(before=run.cut)), free_length_m)
-            evidence = ExitEvidence(self._route.park, Spread.of(run.exit_errors), Spread.of(run.exit_errors, weights))
+        counted = int(np.argmax(likelihoods))
+        sighting = self._sighting(self._runs[max(counted - 1, 0)].cut, counted > 0) if self._runs else None
         if free_length_m <= 0:
             reported_m = np.minimum(self.free_length_m([*self._cuts(), None][counted]), 0)
         if 0 < self._settles_s - unix_s < tuning.LONGEST_RUN_S:
@@ -200,7 +192,14 @@ class Track:
         self._standing_m, self.reported, self.stale = reported_m, True, False
         self.reported_s, self.disturbed, self._sent_m = unix_s, False, 0.0
         del self._runs[:counted]
-        return evidence
+        return sighting
+
+    def _sighting(self, cut: CutState, counted: bool) -> Sighting | None:
+        if not self.known or self.guard.skate_m is not None:
+            return None
+        behind_m = self.free_length_m(before=cut) - cut.consist.length_m
+        nearest_m = -ranked(-behind_m, int(tuning.NEAREST_SHARE * len(behind_m)))
+        return Sighting(cut, counted, nearest_m, None if np.ptp(behind_m) else nearest_m)
 
     def rolling_ahead(self, run: Run) -> RollingAhead | None:
         """The last cut sent here, as an obstacle that moves."""
@@ -292,6 +291,7 @@ class Track:
         return [run.cut for run in self._runs]
 
 
-def _fit(free_m: Floats, reported_m: float) -> Floats:
+def _fit(free_m: Floats, reported_m: float, sigma_m: float) -> Floats:
     """How well each replica fits a report. That cannot go below zero, where wagons stand on the retarder."""
-    return np.exp(-0.5 * ((np.maximum(free_m, 0) - reported_m) / tuning.REPORT_SIGMA_M) ** 2) + tuning.NEVER_RULED_OUT
+    miss_m = max(tuning.REPORT_SIGMA_M, math.sqrt(2) * sigma_m)  # the last report had an error too
+    return np.exp(-0.5 * ((np.maximum(free_m, 0) - reported_m) / miss_m) ** 2) + tuning.NEVER_RULED_OUT

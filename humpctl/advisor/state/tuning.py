@@ -27,7 +27,8 @@ FASTEST_MPS = 10.0  # bounds that time on a short section
 CALM_CHANGES = 6  # steady changes after which a flickering section is believed again: two cuts, and a third entering
 
 # Sorting tracks
-REPORT_SIGMA_M = 10.0  # of a free length's report
+REPORT_SIGMA_M = 10.0  # the least by which a report is allowed to miss the place where a cut was forecast to rest
+NEAREST_SHARE = 0.02  # the quantile of the wagons' place that counts as the nearest that they may be
 NEVER_RULED_OUT = 0.003  # the least likelihood of any reading of a report, so that a wild one breaks nothing
 REST_SLACK_S = 10.0  # how well a cut's coming to rest is timed
 REPORT_DELAY_S = 120.0  # a report may leave out a cut that stopped this long before
@@ -49,6 +50,9 @@ POWER_SIGMA = 0.05  # how a position's power differs from cut to cut
 UNEVEN_MPS = 0.06  # gained over 10 m of braking: no retarder works quite evenly
 PLAINLY_UNEVEN_MPS = 3 * UNEVEN_MPS  # retarders that brake early or late teach about 4 times, and even ones 1
 TABLE_STEP = 0.3  # tables follow a learned factor in steps of this, since building them is slow
+FIRST_SURVEY_CUTS = 40  # tables follow the survey after so many cuts, and then whenever their number has doubled
+NEAR_BOUND = 0.02  # a figure that is pressed against its bound still moves off it by about this
+MOST_SIGMA_FACTOR = 2.45  # just under the bound of a position's spread
 NOISE_RATE = 0.01  # the noise is averaged over about a hundred edges
 NOISE_RANGE = math.log(8)  # more noise than this is a fault, and is not adapted to
 
@@ -65,6 +69,9 @@ class Prior:
 
     def bounded(self, value: float) -> float:
         return min(max(value, self.least), self.most)
+
+    def at_bound(self, value: float) -> bool:
+        return not self.least + NEAR_BOUND < value < self.most - NEAR_BOUND
 
 
 BIAS_MPS = Prior(0.15, 0.05, -0.35, 0.6, 200)  # less far where it raises the advice

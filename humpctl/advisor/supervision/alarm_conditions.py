@@ -11,6 +11,8 @@ from humpctl.advisor.state.run import Danger, Run
 from humpctl.advisor.state.track_circuit import Fault
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.advisor.supervision.track_checks import TrackChecks
+from humpctl.survey.survey import SITE
+from humpctl.wording import some_of
 from humpctl.yard.layout import Yard
 
 _SECTION_FAULTS: dict[Fault, str] = {
@@ -25,6 +27,7 @@ def alarm_conditions(state: YardState, checks: TrackChecks) -> Iterator[AlarmCon
     """Where two have one id, the later counts."""
     yield from _of_inputs(state.inputs)
     yield from _of_equipment(state)
+    yield from _of_site(state.site.doubts)
     yield from checks.conditions()
     for train in state.trains:
         if train.mismatch:
@@ -73,6 +76,23 @@ def _of_equipment(state: YardState) -> Iterator[AlarmCondition]:
             f"No weather for {state.model.weather_stale_s / 60:.0f} min, so any wind is allowed for. Check its sender."
         )
         yield AlarmCondition("stale_input", "weather", "warning", what)
+
+
+def _of_site(doubts: dict[str, str]) -> Iterator[AlarmCondition]:
+    """One alarm names every place."""
+    if not doubts:
+        return
+    tracks: dict[str, list[str]] = {}
+    for track, why in sorted(doubts.items()):
+        tracks.setdefault(why, []).append(track)
+    places = [why if SITE in names else f"{why} on track {some_of(names)}" for why, names in tracks.items()]
+    what = (
+        f"The yard disagrees with its forecasts: {'; '.join(places)}. Margins are wider there. "
+        "Have it inspected, and see `humpctl survey`."
+    )
+    yield AlarmCondition(
+        "self_doubt", "yard", "warning", what, track=(min(doubts) or None) if len(doubts) == 1 else None
+    )
 
 
 def _of_run(run: Run, yard: Yard) -> Iterator[AlarmCondition]:

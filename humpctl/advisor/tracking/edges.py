@@ -134,7 +134,8 @@ class Edges:
             if off or unix_s < estimate.earliest_s(float(estimate.series.place_m[edge.node])):
                 self._start_again(run, match.edge)
         first_sight = not estimate.seen
-        observe(estimate, edge.node, unix_s, run.mode)
+        run.stamps_s[match.edge] = unix_s
+        observe(estimate, edge, unix_s, run.mode)
         run.troubled |= estimate.dragging
         if first_sight:
             anchor(run, unix_s)

@@ -6,16 +6,27 @@ about the retarder than about the cut, so there only its speed and the retarder'
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from humpctl.advisor.state.estimate import Checkpoint, Estimate, Fix
 from humpctl.advisor.state.tuning import SURPRISE_SIGMAS
 from humpctl.advisor.tracking import tuning
-from humpctl.physics.arrays import Singles, compiled
-from humpctl.physics.kernel import FIRST_BEND_ROW, FIRST_ERROR_ROW, RELEASED_MPS
+from humpctl.physics.arrays import Indices, Singles, compiled
+from humpctl.physics.course import Edge
+from humpctl.physics.kernel import (
+    FIRST_BEND_ROW,
+    FIRST_ERROR_ROW,
+    FIRST_LOSS_ROW,
+    LENGTH_ROW,
+    ON_TRACK_ROW,
+    RELEASED_MPS,
+)
 from humpctl.physics.readings import greatest, mean, speed_at_time_mps
+from humpctl.physics.replicas import departure_rows, edge_rows
 from humpctl.physics.series import Mode
+from humpctl.physics.stretches import TRACK_STRETCHES
 
 
 @compiled
@@ -27,10 +38,12 @@ def assimilate(
     speeds_mps: Singles,
     times_s: Singles,
     draws: Singles,
+    rows: Indices,
 ) -> float:
     """Moves the ensemble towards one measurement, unless it lies beyond the gate. Returns its miss, in σ.
 
-    This is the square-root form: it narrows the ensemble by just the right amount, with no noise of its own.
+    Of the draws, only those `rows` move. This is the square-root form: it narrows the ensemble by just the right
+    amount, with no noise of its own.
     """
     count = len(predicted)
     expected = predicted.astype(np.float64).mean()
@@ -41,8 +54,8 @@ def assimilate(
         return miss
     narrowing = np.float32(1 / (1 + noise_sigma / np.sqrt(total)))
     push = (np.float32(seen - expected) - narrowing * off) / np.float32(total * count)
-    for row in range(-2, len(draws)):
-        values = draws[row] if row >= 0 else (speeds_mps if row == -1 else times_s)
+    for n in range(-2, len(rows)):
+        values = draws[rows[n]] if n >= 0 else (speeds_mps if n == -1 else times_s)
         pivot, together = values[0], np.float32(0)
         for r in range(count):
             together += (values[r] - pivot) * off[r]
@@ -51,9 +64,9 @@ def assimilate(
     return miss
 
 
-def observe(estimate: Estimate, node: int, unix_s: float, mode: Mode) -> None:
-    """The cut's first axle was at this node at this time."""
-    series, start = estimate.series, estimate.series.start
+def observe(estimate: Estimate, edge: Edge, unix_s: float, mode: Mode) -> None:
+    """The edge has this timestamp. Each replica has a lag of its own, by its joint's place and its circuit's delay."""
+    series, start, node = estimate.series, estimate.series.start, edge.node
     if node <= start:
         return
     rows = (series.speed_mps[start].copy(), series.time_s[start].copy(), series.replicas.draws.copy())
@@ -63,13 +76,16 @@ def observe(estimate: Estimate, node: int, unix_s: float, mode: Mode) -> None:
     series.roll(mode, node)
     speeds_mps, times_s = series.speed_mps[node], series.time_s[node]
     arrived = _replace_stopped(estimate, speeds_mps, times_s)
+    lags_s = series.replicas.lag_s(edge.section, edge.occupied, speeds_mps) * np.float32(arrived)
+    unix_s, lags_s = unix_s - mean(lags_s), lags_s - np.float32(mean(lags_s))
     if start == 0:  # nothing but this edge tells exactly when the cut left the crest
         estimate.origin_s = unix_s - mean(times_s)
-        times_s[:] = mean(times_s) + _noise(estimate, estimate.site.timestamp_sigma_s)
+        times_s[:] = mean(times_s) - lags_s + _noise(estimate, estimate.site.timestamp_sigma_s)
     else:
-        estimate.surprised = not (arrived and _correct(estimate, node, unix_s - estimate.origin_s, mode))
+        estimate.surprised = not (arrived and _correct(estimate, node, unix_s - estimate.origin_s, lags_s, mode))
         if estimate.surprised:
             _start_afresh(estimate, node, unix_s - estimate.origin_s, arrived, _braked(estimate, node, mode))
+            times_s -= lags_s
     estimate.restart(node, np.maximum(speeds_mps, tuning.SLOWEST_MPS), times_s)
     estimate.seen.append((estimate.place_m, unix_s))
     if unix_s < estimate.earliest_s(estimate.place_m):
@@ -114,7 +130,7 @@ def observe_speed(
     return miss <= SURPRISE_SIGMAS
 
 
-def _correct(estimate: Estimate, node: int, seen_s: float, mode: Mode) -> bool:
+def _correct(estimate: Estimate, node: int, seen_s: float, lags_s: Singles, mode: Mode) -> bool:
     series, start = estimate.series, estimate.series.start
     speeds_mps, times_s = series.speed_mps[node], series.time_s[node]
     if braked := _braked(estimate, node, mode):
@@ -122,7 +138,7 @@ def _correct(estimate: Estimate, node: int, seen_s: float, mode: Mode) -> bool:
         uneven = _noise(estimate, estimate.site.unevenness_mps * (length_m / 10) ** 0.5)
         times_s -= (times_s - series.time_s[start]) * uneven / (2 * np.maximum(speeds_mps, 1))
         speeds_mps += uneven
-    miss = _assimilate(estimate, times_s, seen_s, estimate.site.timestamp_sigma_s, node, braked)
+    miss = _assimilate(estimate, times_s + lags_s, seen_s, estimate.site.timestamp_sigma_s, node, braked)
     estimate.miss_sigmas = miss
     if estimate.learns:
         estimate.site.adapt_noise(miss, braked)
@@ -141,18 +157,27 @@ def _braked(estimate: Estimate, node: int, mode: Mode) -> bool:
 def _assimilate(estimate: Estimate, predicted: Singles, seen: float, sigma: float, node: int, braked: bool) -> float:
     series, replicas = estimate.series, estimate.series.replicas
     state = series.speed_mps[node], series.time_s[node]
+    rows = _rows(len(replicas.draws), replicas.sections, braked)
     if braked:
-        return assimilate(
-            predicted, seen, sigma, SURPRISE_SIGMAS, *state, replicas.draws[FIRST_ERROR_ROW:FIRST_BEND_ROW]
-        )
+        return assimilate(predicted, seen, sigma, SURPRISE_SIGMAS, *state, replicas.draws, rows)
     # A gamma variable's cube root is close to normal, which the filter assumes. Moved as it is, a good
     # roller's resistance would be pushed towards 0, and its risk of coupling too fast overstated.
-    resistances, bends = replicas.resistance_n_per_kn, replicas.bend_factors
+    resistances = replicas.resistance_n_per_kn
     roots = np.cbrt(resistances, out=resistances)
-    miss = assimilate(predicted, seen, sigma, SURPRISE_SIGMAS, *state, replicas.draws)
+    miss = assimilate(predicted, seen, sigma, SURPRISE_SIGMAS, *state, replicas.draws, rows)
     np.maximum(roots * roots * roots, tuning.LEAST_RESISTANCE_N_PER_KN, out=resistances)
-    np.maximum(bends, 0, out=bends)
     return miss
+
+
+@lru_cache
+def _rows(count: int, sections: int, braked: bool) -> Indices:
+    """The draws that an edge can tell of. The ensemble would move the others by chance alone."""
+    rows = np.arange(count)
+    departures = rows[count - departure_rows(sections) :]
+    if braked:
+        timing = departures[edge_rows(sections, 0, False)[0] :]
+        return np.concatenate([rows[FIRST_ERROR_ROW:FIRST_BEND_ROW], departures[LENGTH_ROW:][:1], timing])
+    return np.setdiff1d(rows, [*departures[ON_TRACK_ROW:][:1], *departures[FIRST_LOSS_ROW:][:TRACK_STRETCHES]])
 
 
 def _start_afresh(estimate: Estimate, node: int, seen_s: float, arrived: bool, braked: bool) -> None:

@@ -80,7 +80,7 @@ def _follow_fronts(run: Run) -> None:
     course = run.estimate.course
     run.seen_edges = {course.edge_of(index, occupied=True) for index in run.entered_s}
     for index, at_s in sorted(run.entered_s.items()):
-        observe(run.estimate, int(course.section_nodes[index]), at_s, run.mode)
+        observe(run.estimate, course.edges[course.edge_of(index, occupied=True)], at_s, run.mode)
     run.fall_back()
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from humpctl.advisor.state.cut import StoredTrain
 from humpctl.advisor.state.phase import Phase
 from humpctl.advisor.state.run import MeasuredExit, Run, RunningOut
-from humpctl.advisor.state.track import ExitEvidence
+from humpctl.advisor.state.track import Sighting
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.advisor.tracking import kalman_filter, outages, runs, tuning
 from humpctl.advisor.tracking.cut_records import record_of
@@ -80,7 +80,7 @@ class Tracker:
                     (shunting.begin_push_down if event.state == "started" else shunting.finish_push_down)(waiting[0])
         state.changes.to_any_cut |= isinstance(event, i.TrainList | i.Weighbridge)
 
-    def take_free_length(self, event: i.TrackState) -> ExitEvidence | None:
+    def take_free_length(self, event: i.TrackState) -> Sighting | None:
         state = self._state
         route, track = state.yard.routes[event.track], state.tracks[event.track]
         if abs(event.free_length_m - track.last_report_m) > tuning.NEW_FILL_M:
@@ -90,7 +90,7 @@ class Tracker:
         for run in state.runs:
             if run.route is route or not run.cut.track_known:
                 run.control.forget_limits()
-        return track.report(event.free_length_m, event.unix_s)
+        return track.report(event.free_length_m, event.unix_s, state.site.survey.report_sigma_m)
 
     def after_outage(self) -> list[Run]:
         return outages.after_outage(self._state)

@@ -39,7 +39,8 @@ class SharedTables:
     def _modes(self, order: TableOrder, item: CutOrder) -> CutModes:
         basis, model = item.basis, order.model
         where = (basis.route, repr(basis.conditions), basis.free_length_m, basis.adjustment, basis.aim)
-        key = (order.train_id, item.number, item.cut, where, model.limits, model.randomness, model.seed)
+        belief = basis.adjustment.belief and basis.adjustment.belief.key
+        key = (order.train_id, item.number, item.cut, where, belief, model.limits, model.randomness, model.seed)
         modes = self._kept.pop(key, None)
         if modes is None:
             modes = cut_modes(order, item)

@@ -1,0 +1,111 @@
+"""Gathers what the survey needs of each cut, and has it worked through while no entry is near."""
+
+from collections import deque
+from dataclasses import dataclass
+
+from humpctl.advisor.calibration import tuning
+from humpctl.advisor.state.cut import CutState
+from humpctl.advisor.state.phase import Phase
+from humpctl.advisor.state.run import Run
+from humpctl.advisor.state.track import Sighting
+from humpctl.advisor.state.tuning import REPORT_DELAY_S
+from humpctl.advisor.state.yard_state import YardState
+from humpctl.physics.kernel import FULL_POWER_MPS, RELEASED_MPS
+from humpctl.survey.hump_evidence import HumpRun
+from humpctl.survey.track_evidence import Landing, Launch
+from humpctl.survey.unknowns import published_n_per_kn
+
+
+@dataclass
+class _Awaited:
+    launch: Launch
+    landing: Landing | None = None
+    """By a report that came while the cut was thought to be rolling still."""
+    rested_s: float | None = None
+
+
+class Surveyor:
+    def __init__(self, state: YardState) -> None:
+        self._state = state
+        self._awaited: dict[CutState, _Awaited] = {}
+        self._queue: deque[HumpRun | Landing | None] = deque()
+
+    def launch(self, run: Run, steered: bool) -> None:
+        """Takes the cut's forecast exit from the park position, in place of any earlier one."""
+        series, site = run.estimate.series, self._state.site
+        out = run.estimate.course.exit_node(len(run.mode) - 1)
+        if run.mode[-1] <= FULL_POWER_MPS or series.start > out:
+            return
+        replicas = series.roll(run.mode, out).replicas
+        self._awaited[run.cut] = _Awaited(
+            Launch(
+                course=run.estimate.course,
+                conditions=series.forces.conditions,
+                belief=site.belief(run.route),
+                exit_mps=series.speed_mps[out].copy(),
+                resistance_n_per_kn=replicas.resistance_n_per_kn.copy(),
+                wind_sigmas=replicas.wind_sigmas.copy(),
+                day_n_per_kn=(site.resistance_factor - 1) * published_n_per_kn(run.cut.consist),
+                steered=steered and run.mode[-1] < RELEASED_MPS,
+            )
+        )
+
+    def pass_over(self, cut: CutState) -> None:
+        self._awaited.pop(cut, None)
+
+    def take_run(self, run: Run) -> None:
+        estimate, state = run.estimate, self._state
+        edges_s = {
+            estimate.course.edges[edge]: run.stamps_s[edge] for edge in sorted(run.seen_edges & run.stamps_s.keys())
+        }
+        spreads = state.site.timestamp_sigma_s, state.model.randomness.bend_gamma_shape**-0.5
+        self._queue.append(HumpRun(estimate.course, estimate.series.forces.conditions, edges_s, *spreads))
+
+    def take_report(self, sighting: Sighting, free_length_m: float) -> None:
+        """A cut that couples sooner than forecast must count like any other, or tracks would seem to roll badly."""
+        awaited = self._awaited.get(sighting.cut)
+        if awaited is None or sighting.cut.phase not in (Phase.ON_TRACK, Phase.AT_REST):
+            return
+        sigma_m, first = self._state.site.survey.report_sigma_m, awaited.landing or sighting
+        if (
+            free_length_m
+            > self._state.tracks[sighting.cut.route.track].report_before_m + tuning.EMPTIED_SIGMAS * sigma_m
+        ):
+            self.pass_over(sighting.cut)
+            return
+        awaited.landing = Landing(awaited.launch, first.nearest_m, free_length_m, sigma_m, sighting.expected_m)
+        if sighting.counted:
+            self._queue.append(self._awaited.pop(sighting.cut).landing)
+
+    def forget(self, track: str | None) -> None:
+        """What is still on its way from that track, or from any."""
+        self._awaited = {cut: one for cut, one in self._awaited.items() if track not in (None, cut.route.track)}
+        if track is None:
+            self._queue.clear()
+
+    def work(self, finish: bool) -> bool:
+        """With `finish` it solves for whatever evidence there is. Returns whether it did anything."""
+        state, survey = self._state, self._state.site.survey
+        for cut, awaited in list(self._awaited.items()):
+            if cut.phase is Phase.AT_REST and awaited.rested_s is None:
+                awaited.rested_s = state.now_s
+            waited = awaited.rested_s is not None and (
+                awaited.landing or abs(state.now_s - awaited.rested_s) > REPORT_DELAY_S
+            )
+            if waited or not state.tracks[cut.route.track].holds(cut):
+                self._queue.append(self._awaited.pop(cut).landing)
+        if not (self._queue or survey.due or (finish and survey.unsolved)):
+            return False
+        rolling = [run for run in state.runs if run.started]
+        entry_near = any(run.advised < len(run.mode) and run.approaching for run in rolling)
+        if entry_near and len(self._queue) < tuning.LONGEST_QUEUE:
+            return False
+        if survey.due and rolling:
+            survey.solve()
+            return True
+        for _ in range(min(len(self._queue), 1) if rolling else len(self._queue)):
+            item = self._queue.popleft()
+            survey.take_run(item) if isinstance(item, HumpRun) else survey.take_landing(item)
+        if not rolling and (survey.due or (finish and survey.unsolved)):
+            survey.solve()
+        return True

@@ -1,0 +1,26 @@
+"""The stretches into which a route is divided for its lasting losses, which are grade errors and drag alike."""
+
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from humpctl.physics.arrays import Floats
+from humpctl.yard.layout import Route
+
+TRACK_STRETCHES = 10
+_TRACK_STRETCH_M = 100.0
+
+
+@lru_cache(maxsize=1024)
+def stretches_m(route: Route) -> Floats:
+    """One row a stretch, with its start and its end. Some have no length.
+
+    The first `TRACK_STRETCHES` divide the sorting track. Each of the rest ends where a section starts, so routes that
+    share the section share the stretch.
+    """
+    count = min(max(int(route.track_length_m / _TRACK_STRETCH_M + 0.25), 1), TRACK_STRETCHES)
+    on_track_m = np.linspace(route.park.to_m, route.end_m, count + 1).tolist()
+    on_track_m += [route.end_m] * (TRACK_STRETCHES - count)
+    on_hump_m = [0.0, *(min(section.from_m, route.park.to_m) for section in route.sections)]
+    return np.array([*pairwise(on_track_m), *pairwise(on_hump_m)])

@@ -1,0 +1,158 @@
+"""What a cut's edges show of the hump.
+
+Only free rolling is used. Between two positions the cut starts at a time and a speed of its own, so nothing depends on
+how it was braked, or on whether the advice was followed. A Gauss–Newton fit finds those, with the cut's own resistance,
+wind, bends and length. They are then eliminated, which leaves equations in the yard's unknowns alone.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from humpctl.physics.arrays import Floats
+from humpctl.physics.conditions import Conditions
+from humpctl.physics.course import Course, Edge
+from humpctl.physics.kernel import (
+    FIRST_BEND_ROW,
+    FIRST_LOSS_ROW,
+    LENGTH_ROW,
+    PER_MPS_ROW,
+    RELEASED_MPS,
+    RESISTANCE_ROW,
+    WIND_ROW,
+)
+from humpctl.physics.replicas import Replicas, edge_rows
+from humpctl.physics.series import Forces, Series
+from humpctl.physics.stretches import TRACK_STRETCHES
+from humpctl.survey.belief import Belief
+from humpctl.survey.information import Evidence
+from humpctl.survey.unknowns import published_n_per_kn
+
+_FEWEST_EDGES = 3  # the first two only give the start's time and speed
+_ITERATIONS = 3
+_STEP = 0.02  # of each figure, for its derivative by a central difference
+_FREE_SIGMAS = (10.0, 3.0)  # of a start's time in s and speed in m/s: wide enough to say nothing
+_DAY_N_PER_KN = 0.1  # the weather's part is followed apart, and is noise here
+_MISFIT_SIGMAS = 3.0  # of its χ², beyond which a cut counts for less and less
+_SLOWEST_MPS = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class HumpRun:
+    course: Course
+    conditions: Conditions
+    edges_s: dict[Edge, float]
+    """As they were stamped."""
+    timestamp_sigma_s: float
+    bend_sigma_share: float
+    """From cut to cut."""
+
+
+def hump_evidence(run: HumpRun, belief: Belief) -> Evidence | None:
+    """None if the cut was not seen rolling free for long enough, or cannot have rolled as it was seen to."""
+    if not (spans := _free_spans(run)):
+        return None
+    fit = _Fit(run, belief, spans)
+    figures, spread = fit.prior, fit.effects @ belief.root
+    for _ in range(_ITERATIONS):
+        if (found := fit.at(figures)) is None:
+            return None
+        misses_s, slopes = found
+        misses_s += slopes @ (figures - fit.prior)
+        own, lasting = slopes * fit.own_sigmas, slopes @ spread
+        noise = own @ own.T + run.timestamp_sigma_s**2 * np.eye(len(misses_s))
+        weighted = np.linalg.solve(noise + lasting @ lasting.T, misses_s)
+        figures = fit.prior + fit.own_sigmas * (own.T @ weighted) + spread @ (lasting.T @ weighted)
+    freedom = len(misses_s) - 2 * len(spans)
+    weight = min((freedom + _MISFIT_SIGMAS * math.sqrt(2 * freedom)) / max(float(misses_s @ weighted), 1e-9), 1.0)
+    design = slopes @ fit.effects
+    projected = weight * np.linalg.solve(noise, design).T
+    return Evidence(belief.route.track, projected @ design, projected @ (misses_s + design @ belief.means))
+
+
+def _free_spans(run: HumpRun) -> list[list[Edge]]:
+    ground, edges = run.course.ground, sorted(run.edges_s, key=lambda edge: edge.node)
+    starts, ends = [ground.pushed_until, *ground.passages[:, 1]], [*ground.passages[:, 0], len(ground.place_m)]
+    spans = [[edge for edge in edges if start <= edge.node <= end] for start, end in zip(starts, ends, strict=True)]
+    return [
+        span
+        for span in spans
+        if len(span) >= _FEWEST_EDGES and span[0].node < span[-1].node and run.edges_s[span[0]] < run.edges_s[span[-1]]
+    ]
+
+
+class _Fit:
+    """Its figures are the rows of a replica's draws, and then each span's starting time and speed."""
+
+    def __init__(self, run: HumpRun, belief: Belief, spans: list[list[Edge]]) -> None:
+        self._run, self._spans, self._sections = run, spans, belief.effects.sections
+        cut, route, first_bend = run.course.cut, run.course.route, belief.effects.first_bend
+        matrix = belief.effects.on(cut)
+        self._first = FIRST_BEND_ROW + len(matrix) - first_bend - 1  # of the departures
+        self._rows = self._first + first_bend
+        self.effects = np.zeros((self._rows + 2 * len(spans), matrix.shape[1]))
+        self.effects[FIRST_BEND_ROW : self._rows] = np.vstack([matrix[first_bend:-1], matrix[:first_bend]])
+
+        self.prior, self.own_sigmas = self.effects @ belief.means, np.zeros(len(self.effects))
+        self.prior[self._first : self._rows] += belief.effects.drawn[:first_bend]
+        bends = range(FIRST_BEND_ROW, FIRST_BEND_ROW + len(route.bends))
+        self.prior[bends] += 1
+        self.prior[RESISTANCE_ROW] = published_n_per_kn(cut)
+        sigmas = (wagon.gross_t / cut.gross_t * wagon.category.resistance_sigma_n_per_kn for wagon in cut.wagons)
+        self.own_sigmas[[RESISTANCE_ROW, WIND_ROW]] = math.hypot(_DAY_N_PER_KN, *sigmas), 1.0
+        self.own_sigmas[bends], self.own_sigmas[self._first + LENGTH_ROW] = (
+            run.bend_sigma_share,
+            belief.length_sigma_m(cut),
+        )
+        self.own_sigmas[self._rows :] = _FREE_SIGMAS * len(spans)
+        for number, span in enumerate(spans):
+            self.prior[self._rows + 2 * number + 1] = self._starting_mps(span)
+
+        losses = self._first + FIRST_LOSS_ROW + TRACK_STRETCHES
+        self._varied = [
+            RESISTANCE_ROW,
+            WIND_ROW,
+            *bends,
+            self._first + PER_MPS_ROW,
+            *range(losses, losses + len(route.sections)),
+        ]
+        count = len(self._varied) + 1  # the last varies the starting speed
+        self._steps = np.hstack([np.zeros((count, 1)), _STEP * np.eye(count), -_STEP * np.eye(count)])
+        self._replicas = Replicas(np.zeros((self._rows, 2 * count + 1), np.float32), self._sections)
+        self._series = Series(Forces.on(run.course, run.conditions), self._replicas)
+
+    def at(self, figures: Floats) -> tuple[Floats, Floats] | None:
+        """How much later than forecast each edge came, and the forecasts' derivatives."""
+        series, count, departures = self._series, len(self._steps), figures[self._first :]
+        self._replicas.draws[:] = figures[: self._rows, None]
+        self._replicas.draws[self._varied] += self._steps[:-1]
+        misses_s, slopes = [], []
+        for number, span in enumerate(self._spans):
+            start, nodes = self._rows + 2 * number, [edge.node for edge in span]
+            series.restart(nodes[0], (max(figures[start + 1], _SLOWEST_MPS) + self._steps[-1]).astype(np.float32), 0.0)
+            series.roll((RELEASED_MPS,) * len(self._run.course.route.positions), nodes[-1])
+            times_s, speeds_mps = series.time_s[nodes].astype(np.float64), series.speed_mps[nodes]
+            if speeds_mps.min() < _SLOWEST_MPS / 2:
+                return None
+            part = np.zeros((len(span), len(figures)))
+            for row, edge in enumerate(span):
+                joint, delay = edge_rows(self._sections, edge.section, edge.occupied)
+                places = [joint] if edge.occupied else [joint, LENGTH_ROW]
+                times_s[row] += sum(departures[place] for place in places) / speeds_mps[row] + departures[delay]
+                part[row, self._first + delay] = part[row, start] = 1
+                for place in places:
+                    part[row, self._first + place] = 1 / speeds_mps[row, 0]
+            part[:, [*self._varied, start + 1]] = (times_s[:, 1 : count + 1] - times_s[:, count + 1 :]) / (2 * _STEP)
+            seen_s = np.array([self._run.edges_s[edge] for edge in span])
+            misses_s.append(seen_s - seen_s[0] - figures[start] - times_s[:, 0])
+            slopes.append(part)
+        return np.concatenate(misses_s), np.vstack(slopes)
+
+    def _starting_mps(self, span: list[Edge]) -> float:
+        """Roughly, from the span's mean speed and its fall."""
+        ground, first, last = self._run.course.ground, span[0], span[-1]
+        length_m = ground.place_m[last.node] - ground.place_m[first.node]
+        mean_mps = length_m / (self._run.edges_s[last] - self._run.edges_s[first])
+        gain_mm = ground.drop_mm[last.node] - ground.drop_mm[first.node] - 2 * self.prior[RESISTANCE_ROW] * length_m
+        return float(max(mean_mps - ground.gravity_mps2 * gain_mm / 1000 / (2 * mean_mps), mean_mps / 2))

@@ -1,0 +1,196 @@
+"""The survey of one yard: it takes evidence, and gives beliefs about routes and doubts about itself."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from humpctl.physics.arrays import Floats
+from humpctl.survey import tuning
+from humpctl.survey.belief import Belief
+from humpctl.survey.hump_evidence import HumpRun, hump_evidence
+from humpctl.survey.information import Evidence
+from humpctl.survey.stored import Average, StoredSurvey, Watch, packed, restored
+from humpctl.survey.track_evidence import Landing, Outcome
+from humpctl.survey.unknowns import USUAL_N_PER_KN, Kind, Unknowns
+from humpctl.yard.layout import Route, Yard
+
+SITE = ""
+"""In place of a track's name."""
+_WEARING: tuple[Kind, ...] = ("joint", "delay", "hump_loss", "bend", "track_mean")
+_USUAL_MPS = (4.5, 1.8)  # on the hump, and on a track
+_WORN = {"joint": "the joints", "hump_loss": "the hump's grades", "track_mean": "the tracks' grades"}
+
+
+class Survey:
+    def __init__(self, yard: Yard, stored: StoredSurvey | None = None) -> None:
+        self.yard, self.unknowns = yard, Unknowns.of(yard)
+        self.record = (stored or StoredSurvey()).model_copy(deep=True)
+        """Its equations are out of date until `stored` is asked for."""
+        self.record.watches = {name: one for name, one in self.record.watches.items() if name in (SITE, *yard.routes)}
+        self._information = restored(self.record.equations, self.unknowns)
+        self._unpacked = False
+        self._new = self._new_cuts = 0
+        self.posterior = self._information.solve(self.prior_sigmas())
+
+    def stored(self) -> StoredSurvey:
+        if self._unpacked:
+            self.record.equations, self._unpacked = packed(self._information), False
+        return self.record
+
+    def prior_sigmas(self) -> Floats:
+        unknowns, renewed = self.unknowns, set(self.record.renewed)
+        scales = np.ones(len(unknowns.items))
+        for kind, wear in self.record.wear.items():
+            scales[unknowns.kinds == kind] = wear
+        if renewed:
+            scales = np.maximum(scales, [unknown.name in renewed for unknown in unknowns.items])
+        return unknowns.sigmas * scales
+
+    def mean(self, kind: Kind, place: str, part: str = "") -> float:
+        number = self.unknowns.number(kind, place, part)
+        return 0.0 if number is None else float(self.posterior.means[number])
+
+    def mean_share(self, on_track: bool) -> float:
+        """By which a medium wagon's resistance exceeds the published one, at its usual speed there."""
+        loss = self.mean("common", "track_loss" if on_track else "hump_loss")
+        loss += self.mean("common", "per_mps") * _USUAL_MPS[on_track]
+        return self.mean("common", "resistance") + loss / USUAL_N_PER_KN
+
+    @property
+    def report_sigma_m(self) -> float:
+        stated_m = self.yard.accuracy.free_length_sigma_m
+        return _root_within(stated_m**2 + self.record.report_variance_m2.departure, tuning.REPORT_RANGE_M)
+
+    @property
+    def track_resistance_sigma_share(self) -> float:
+        stated = self.yard.accuracy.track_resistance_sigma_share
+        return _root_within(stated**2 + self.record.scatter_variance.departure, tuning.SCATTER_RANGE)
+
+    def belief(self, route: Route, doubted: bool = False) -> Belief:
+        leaf, effects = self.unknowns.leaves[route.track], self.unknowns.effects(route)
+        spreads = self.yard.accuracy.wagon_length_sigma_m, self.track_resistance_sigma_share
+        means, root = self.posterior.means[leaf.path], self.posterior.roots[leaf]
+        return Belief(route, effects, means, root, *spreads, doubted * tuning.MARGIN_N_PER_KN)
+
+    def doubts(self) -> dict[str, str]:
+        """By track, or for the `SITE`: how the yard disagrees with what is believed of it."""
+        record = self.record
+        found = {name: watch.doubt for name, watch in record.watches.items() if watch.doubt}
+        if worn := [what for kind, what in _WORN.items() if record.wear.get(kind, 1.0) > tuning.TOO_WORN]:
+            found[SITE] = f"{' and '.join(worn)} are much further from the drawing than the yard file allows"
+        elif self.track_resistance_sigma_share >= tuning.SCATTER_RANGE[1]:
+            found[SITE] = "where cuts come to rest can hardly be forecast"
+        elif self.report_sigma_m >= max(tuning.REPORT_RANGE_M[1], self.yard.accuracy.free_length_sigma_m + 1):
+            found[SITE] = "the reports of free length scatter too widely"
+        return found
+
+    def take_run(self, run: HumpRun) -> None:
+        if evidence := hump_evidence(run, self.belief(run.course.route)):
+            self._add(evidence)
+            self.record.cuts += 1
+            self._new_cuts += 1
+
+    def take_landing(self, landing: Landing | None) -> None:
+        """None stands for a cut that no report has followed."""
+        record = self.record
+        record.unreported_share += ((landing is None) - record.unreported_share) / tuning.UNREPORTED_CUTS
+        if landing is None or record.unreported_share > tuning.MOST_UNREPORTED:
+            return
+        self._take_report_error(landing)
+        if not (outcome := Outcome(landing)).telling:
+            return
+        track = landing.launch.course.route.track
+        self._add(outcome.evidence())
+        record.landings[track] = record.landings.get(track, 0) + 1
+        _take(record.scatter_variance, *outcome.scatter_evidence(), tuning.SCATTER_SIGMA**-2, tuning.SCATTER_MEMORY)
+        stated = self.yard.accuracy.track_resistance_sigma_share
+        record.scatter_variance.departure = self.track_resistance_sigma_share**2 - stated**2
+        self._watch(track, outcome)
+        self._watch(SITE, outcome)
+
+    @property
+    def unsolved(self) -> bool:
+        return self._new > 0
+
+    @property
+    def due(self) -> bool:
+        """Enough evidence has come to be worth solving for."""
+        return self._new >= min(max(tuning.NEW_SHARE * self.record.cuts, tuning.FEWEST_NEW), tuning.MOST_NEW)
+
+    def solve(self) -> None:
+        self._information.fade(math.exp(-self._new_cuts / tuning.MEMORY_CUTS))
+        self._new = self._new_cuts = 0
+        self._unpacked = True
+        self.posterior = self._information.solve(self.prior_sigmas())
+        self._judge_wear()
+
+    def forget(self, numbers: Iterable[int | None], keep_means: bool = False) -> None:
+        if not self.record.cuts and not self.record.landings:
+            return
+        found = [number for number in numbers if number is not None]
+        self.record.renewed = sorted({*self.record.renewed, *(self.unknowns.items[number].name for number in found)})
+        self._information.forget(found, self.prior_sigmas(), keep_means)
+        self.solve()
+
+    def forget_track(self, track: str) -> None:
+        self.record.watches.pop(track, None)
+        self.record.landings.pop(track, None)
+        self.forget(self.unknowns.of_track(track))
+
+    def _add(self, evidence: Evidence) -> None:
+        if np.isfinite(evidence.matrix).all() and np.isfinite(evidence.vector).all():
+            self._information.add(evidence)
+            self._new, self._unpacked = self._new + 1, True
+
+    def _judge_wear(self) -> None:
+        """One step of MacKay's empirical Bayes rule. Tracks are expected to be at least as worn as the hump."""
+        unknowns, posterior, wear = self.unknowns, self.posterior, self.record.wear
+        squares, measured = (posterior.means / unknowns.sigmas) ** 2, 1 - (posterior.sigmas / self.prior_sigmas()) ** 2
+        for kind in _WEARING:
+            own = unknowns.kinds == kind
+            expected = max(wear["joint"] * wear["hump_loss"], 1.0) if kind == "track_mean" else 1.0
+            square = (squares[own].sum() + tuning.WEAR_WEIGHT * expected) / (measured[own].sum() + tuning.WEAR_WEIGHT)
+            wear[kind] = round(_root_within(square, tuning.WEAR_RANGE), 3)
+        wear["track_loss"] = wear["track_mean"]  # single stretches are measured too weakly to judge them by
+
+    def _take_report_error(self, landing: Landing) -> None:
+        """A cut that stops short leaves less room than expected, so only reports of more room show the error alone."""
+        if landing.expected_m is not None and min(landing.expected_m, landing.reported_m) > 0:
+            more_m, sigma_m = landing.reported_m - landing.expected_m, self.report_sigma_m
+            if more_m > 0:
+                variance_m2 = min(more_m**2 / 2, (tuning.WILD_REPORT_SIGMAS * sigma_m) ** 2)
+                _take(
+                    self.record.report_variance_m2,
+                    variance_m2 - sigma_m**2,
+                    1,
+                    tuning.REPORT_WEIGHT,
+                    tuning.REPORT_MEMORY,
+                )
+
+    def _watch(self, place: str, outcome: Outcome) -> None:
+        watch = self.record.watches.setdefault(place, Watch())
+        shift, most, cuts = (
+            (tuning.SITE_SHIFT_N_PER_KN, tuning.SITE_LOG_ODDS, tuning.SITE_DOUBT_CUTS)
+            if place == SITE
+            else (tuning.TRACK_SHIFT_N_PER_KN, tuning.TRACK_LOG_ODDS, tuning.TRACK_DOUBT_CUTS)
+        )
+        watch.further = max(watch.further + outcome.log_odds(-shift), 0.0)
+        watch.shorter = max(watch.shorter + outcome.log_odds(shift), 0.0)
+        watch.cuts_to_go = max(watch.cuts_to_go - 1, 0)
+        if max(watch.further, watch.shorter) > most:
+            doubt = "cuts run further than forecast" if watch.further > most else "cuts stop sooner than forecast"
+            self.record.watches[place] = Watch(doubt=doubt, cuts_to_go=cuts)
+            kind: Kind = "common" if place == SITE else "track_mean"
+            self.forget([self.unknowns.number(kind, place or "track_loss")], keep_means=True)
+        elif not watch.cuts_to_go and max(watch.further, watch.shorter) < most / 2:
+            watch.doubt = None
+
+
+def _take(average: Average, score: float, information: float, prior_weight: float, memory: float) -> None:
+    average.weight += information - average.weight / memory
+    average.departure += score / (prior_weight + average.weight)
+
+
+def _root_within(square: float, limits: tuple[float, float]) -> float:
+    return min(max(math.sqrt(max(square, 0.0)), limits[0]), limits[1])
