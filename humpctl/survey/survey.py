@@ -85,11 +85,15 @@ class Survey:
             found[SITE] = "the reports of free length scatter too widely"
         return found
 
-    def take_run(self, run: HumpRun) -> None:
-        if evidence := hump_evidence(run, self.belief(run.course.route)):
-            self._add(evidence)
-            self.record.cuts += 1
-            self._new_cuts += 1
+    def take_run(self, run: HumpRun) -> tuple[float, float]:
+        """Returns the score and the information for the share by which the cut's resistance exceeds the lasting one."""
+        belief = self.belief(run.course.route)
+        if not (evidence := hump_evidence(run, belief)) or not self._add(evidence):
+            return 0.0, 0.0
+        self.record.cuts += 1
+        self._new_cuts += 1
+        column = belief.effects.column("common", "resistance")
+        return float((evidence.vector - evidence.matrix @ belief.means)[column]), float(evidence.matrix[column, column])
 
     def take_landing(self, landing: Landing | None) -> None:
         """None stands for a cut that no report has followed."""
@@ -138,10 +142,11 @@ class Survey:
         self.record.landings.pop(track, None)
         self.forget(self.unknowns.of_track(track))
 
-    def _add(self, evidence: Evidence) -> None:
-        if np.isfinite(evidence.matrix).all() and np.isfinite(evidence.vector).all():
+    def _add(self, evidence: Evidence) -> bool:
+        if sound := bool(np.isfinite(evidence.matrix).all() and np.isfinite(evidence.vector).all()):
             self._information.add(evidence)
             self._new, self._unpacked = self._new + 1, True
+        return sound
 
     def _judge_wear(self) -> None:
         """One step of MacKay's empirical Bayes rule. Tracks are expected to be at least as worn as the hump."""

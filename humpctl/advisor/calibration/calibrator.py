@@ -2,7 +2,6 @@
 
 from datetime import datetime
 
-from humpctl.advisor.calibration import tuning
 from humpctl.advisor.calibration.site_update import SiteUpdate
 from humpctl.advisor.calibration.surveyor import Surveyor
 from humpctl.advisor.state.run import Run
@@ -18,18 +17,13 @@ class Calibrator:
     def __init__(self, state: YardState) -> None:
         self._state, self._site, self._model = state, state.site, state.model
         self._update = SiteUpdate(state.site, state.model)
-        self._surveyor = Surveyor(state)
+        self._surveyor = Surveyor(state, self._update)
         self._due = False
 
     def at_park_entry(self, run: Run) -> None:
-        """The free rolling is over, so the resistance and the earlier exits are as well known as they will be."""
+        """The free rolling is over, so the earlier exits are as well known as they will be."""
         if run.troubled or not self._model.learn:
             return
-        replicas = run.estimate.series.replicas
-        if self._site.survey.record.cuts >= tuning.SURVEYED_CUTS:
-            self._update.take_resistance(run.priors.resistance, Spread.of(replicas.resistance_n_per_kn))
-        else:
-            self._update.give_way_to_survey()
         for index in range(len(run.mode) - 1):
             self._take_position(run, index, exit_known=True)
         if not self._model.shadow:

@@ -17,15 +17,15 @@ class SiteUpdate:
         self._site = site
         self._model = model
 
-    def take_resistance(self, before: Spread, after: Spread) -> None:
-        """The weather's part, which is what a cut shows beyond the survey's lasting mean."""
-        figure, (evidence, weight) = self._site.learned.resistance, before.evidence(after)
-        unit = before.mean / self._site.resistance_factor
-        _update(figure, RESISTANCE, RESISTANCE.common_sigma, evidence * unit, weight * unit**2)
-
-    def give_way_to_survey(self) -> None:
-        """A format 1 calibration's factors hold the hump's lasting errors, which a new survey measures again."""
-        for figure in (self._site.learned.resistance, self._site.learned.bends):
+    def take_resistance(self, score: float, information: float) -> None:
+        """The weather's part, which is what the cuts lately show beyond the survey's lasting mean."""
+        learned = self._site.learned
+        if self._site.survey.record.cuts >= tuning.SURVEYED_CUTS:
+            evidence = score - information * learned.resistance.value
+            _update(learned.resistance, RESISTANCE, RESISTANCE.common_sigma, evidence, information)
+            return
+        # A format 1 calibration's factors hold the hump's lasting errors, which a new survey measures again.
+        for figure in (learned.resistance, learned.bends):
             figure.value, figure.weight = figure.value * tuning.GIVING_WAY_SHARE, 0.0
 
     def take_error(self, position: Position, before: Spread, after: Spread) -> None:

@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from humpctl.advisor.calibration import tuning
+from humpctl.advisor.calibration.site_update import SiteUpdate
 from humpctl.advisor.state.cut import CutState
 from humpctl.advisor.state.phase import Phase
 from humpctl.advisor.state.run import Run
@@ -25,7 +26,8 @@ class _Awaited:
 
 
 class Surveyor:
-    def __init__(self, state: YardState) -> None:
+    def __init__(self, state: YardState, update: SiteUpdate) -> None:
+        self._update = update
         self._state = state
         self._awaited: dict[CutState, _Awaited] = {}
         self._queue: deque[HumpRun | Landing | None] = deque()
@@ -105,7 +107,10 @@ class Surveyor:
             return True
         for _ in range(min(len(self._queue), 1) if rolling else len(self._queue)):
             item = self._queue.popleft()
-            survey.take_run(item) if isinstance(item, HumpRun) else survey.take_landing(item)
+            if isinstance(item, HumpRun):
+                self._update.take_resistance(*survey.take_run(item))
+            else:
+                survey.take_landing(item)
         if not rolling and (survey.due or (finish and survey.unsolved)):
             survey.solve()
         return True
