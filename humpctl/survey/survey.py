@@ -180,8 +180,8 @@ class Survey:
             if place == SITE
             else (tuning.TRACK_SHIFT_N_PER_KN, tuning.TRACK_LOG_ODDS, tuning.TRACK_DOUBT_CUTS)
         )
-        watch.further = max(watch.further + outcome.log_odds(-shift), 0.0)
-        watch.shorter = max(watch.shorter + outcome.log_odds(shift), 0.0)
+        watch.further = max(watch.further + min(outcome.log_odds(-shift), tuning.MOST_LOG_ODDS), 0.0)
+        watch.shorter = max(watch.shorter + min(outcome.log_odds(shift), tuning.MOST_LOG_ODDS), 0.0)
         watch.cuts_to_go = max(watch.cuts_to_go - 1, 0)
         if max(watch.further, watch.shorter) > most:
             doubt = "cuts run further than forecast" if watch.further > most else "cuts stop sooner than forecast"

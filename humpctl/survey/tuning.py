@@ -6,7 +6,7 @@ FEWEST_NEW, MOST_NEW = 3, 48  # pieces of evidence for which the equations are s
 NEW_SHARE = 0.25  # and between those, this share of all so far, since the first cuts teach the most
 
 # Wear: how many times the stated σ the departures of one kind are
-WEAR_WEIGHT = 4.0  # the stated σ counts for as much as so many measured departures
+WEAR_WEIGHT = 3.0  # the stated σ counts for as much as so many measured departures
 WEAR_RANGE = (0.3, 4.0)
 TOO_WORN = 1.75  # between a worn yard's 1 and a badly worn one's 2 or more, and beyond the chance of either
 
@@ -21,6 +21,7 @@ MOST_UNREPORTED = 0.6  # with more, the few reports that do follow a cut are lik
 
 # Self-doubt
 TRACK_SHIFT_N_PER_KN, SITE_SHIFT_N_PER_KN = 0.6, 0.3  # the errors of a track's loss that the tests look for
-TRACK_LOG_ODDS, SITE_LOG_ODDS = 6.5, 8.0  # a sound track passes them about once in 10,000 cuts
+TRACK_LOG_ODDS, SITE_LOG_ODDS = 8.0, 9.0  # sound forecasts pass them less than once in 3,000 cuts
+MOST_LOG_ODDS = 2.0  # from one cut, which may have a brake on or a wrong mass
 TRACK_DOUBT_CUTS, SITE_DOUBT_CUTS = 10, 100  # it takes about so many to measure the loss again
-MARGIN_N_PER_KN = 0.2  # a further σ of a track's loss, while in doubt
+MARGIN_N_PER_KN = 0.3  # a further σ of a track's loss, while in doubt

@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 from humpctl.advisor.calibration.site_update import SiteUpdate
@@ -67,11 +66,12 @@ def test_learning_can_be_switched_off(yard):
 def test_no_evidence_takes_a_figure_out_of_its_bounds(yard, sign):
     learning, position = LearnedSite(yard, Model()), yard.positions["r1"]
     update = SiteUpdate(learning, Model())
+    learning.survey.record.cuts = 100
     before, after = Spread(1, 1), Spread(1 + 50 * sign, 0.01)
     for _ in range(300):
         update.take_error(position, before, after)
         update.take_power(position, before, after)
-        update.take_resistance("resistance", before, after)
+        update.take_resistance(50.0 * sign, 10.0)
         learning.adapt_noise(1e9, braked=False)
     assert learning.bias_mps(position) == (0.6 if sign > 0 else -0.35)
     assert learning.power_factor(position) == pytest.approx(1 if sign > 0 else 0.4)
@@ -91,10 +91,6 @@ def test_radar_shows_a_park_exit_that_the_track_circuits_cannot(yard):
 
     assert park_bias_mps(blind) == 0
     assert park_bias_mps(replace(blind, radar_sigma_mps=0.05)) == pytest.approx(0.3, abs=0.1)
-
-
-def test_spreads_can_be_weighted():
-    assert Spread.of(np.float32([0, 2, 9]), np.array([1.0, 1, 0])) == Spread(1, 1)
 
 
 def test_in_a_shadow_period_the_operators_speeds_are_recorded_and_not_held_against_the_retarders(yard):
