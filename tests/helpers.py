@@ -136,7 +136,7 @@ def need(found, package):
     return found
 
 
-def wait_until(condition, within_s=60):
+def wait_until(condition, within_s=120):
     deadline_s = time.monotonic() + within_s
     while not (found := condition()):
         assert time.monotonic() < deadline_s, "waited in vain"

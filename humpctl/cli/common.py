@@ -1,5 +1,6 @@
 """Options and output that the commands share."""
 
+import contextlib
 import json
 import math
 from collections.abc import Iterable, Sequence
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from rich.console import Console
 
     from humpctl.messages.broker import BrokerAddress
+    from humpctl.service.calibration_file import CalibrationFile
     from humpctl.trains.sorting_list import ReadTrain
     from humpctl.yard.layout import Yard
 
@@ -31,6 +33,10 @@ YardOption = Annotated[str, typer.Option(metavar="FILE", help="A yard file, or `
 SiteYardOption = Annotated[
     str | None,
     typer.Option(metavar="FILE", help="A yard file, `reference` or `small`. By default the settings', or `reference`."),
+]
+StateDirArgument = Annotated[Path, typer.Argument(help="The daemon's state folder.")]
+StateYardOption = Annotated[
+    str | None, typer.Option(metavar="FILE", help="A yard file, `reference` or `small`; the journal's by default.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
 TrainOption = Annotated[Path | None, typer.Option(metavar="FILE", help="A sorting list or a telegram to hump first.")]
@@ -78,6 +84,27 @@ def site_yard(yard: str | None, config: Path | None) -> "Yard":
     from humpctl.yard.loading import load_yard
 
     return load_yard(load_settings(config, yard=yard).yard)
+
+
+def calibration_in(state_dir: Path, source: str | None) -> tuple["Yard", "CalibrationFile"]:
+    """With no `source`, the yard is the journal's."""
+    from humpctl.errors import InputError
+    from humpctl.journal.reading import reading
+    from humpctl.service.calibration_file import CalibrationFile
+    from humpctl.yard.loading import load_yard, parse_yard
+
+    if not state_dir.is_dir():
+        raise InputError(f"{state_dir}: no such folder")
+    yard = None
+    if source is None:
+        with contextlib.suppress(InputError), reading(state_dir) as reader:
+            if run := reader.last_run():
+                yard = parse_yard(run[-1].yard, "the journal's yard")
+    yard = yard or load_yard(source or "reference")
+    file = CalibrationFile(state_dir, yard.id)
+    if not file.path.exists():
+        warn(f"{state_dir} has no {file.path.name}, so these are the starting values. Is it the daemon's state_dir?")
+    return yard, file
 
 
 def read_listed(file: Path, yard: "Yard", sorting_plan: Path | None, config: Path | None) -> "ReadTrain":

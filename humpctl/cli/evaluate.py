@@ -16,7 +16,7 @@ def evaluate(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="table, static, thesis, humpctl or oracle; all by default. May be repeated. "
+            help="table, static, thesis, rollability, humpctl or oracle; all by default. May be repeated. "
             "Add @SPEED or @advised for a humping speed of its own, and /SITE for a site. "
             "In a trio, :free or :pinned says whether it sets the outer cuts.",
         ),

@@ -193,6 +193,11 @@ def _slowest_aimed(trial: Trial, first: Slice, pieces: list[Slice]) -> Mode | No
     return first.aimed_from_mps, second.aimed_from_mps or second.fastest.speed_mps
 
 
+def judged_by(domain: Domain, trial: Trial) -> Domain:
+    """The same domain, which exists or not as it would for another series of the same cut."""
+    return replace(domain, failures=_failures(trial, complete(trial, ()).set_mps, domain.first.slowest.speed_mps))
+
+
 def _failures(trial: Trial, fast: Mode, slowest_first_mps: float) -> tuple[str, ...]:
     names = [position.id for position in trial.positions]
     released = (RELEASED_MPS,) * len(names)

@@ -35,6 +35,10 @@ class Belief:
         spreads = self.wagon_length_sigma_m, self.track_resistance_sigma_share, self.margin_n_per_kn
         return hash(self.means.tobytes()), hash(self.root.tobytes()), spreads
 
+    def as_certain(self) -> "Belief":
+        """The yard exactly as it is likeliest to be."""
+        return Belief(self.route, self.effects, self.means, np.zeros_like(self.root), 0.0, 0.0, 0.0)
+
     def length_sigma_m(self, cut: Cut) -> float:
         return self.wagon_length_sigma_m * math.sqrt(len(cut.wagons))
 

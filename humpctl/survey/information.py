@@ -28,6 +28,14 @@ class Posterior:
     roots: dict[Group, Floats]
     """The covariance of a group's path is its root times the transpose. Paths that start alike have roots that do."""
 
+    def sigma_of(self, weights: Floats) -> float:
+        """Of a weighted sum of any unknowns."""
+        parts = np.zeros(len(weights))
+        for group, root in self.roots.items():
+            if (own := weights[group.own]).any():
+                parts[group.path] += own @ root[group.before :]
+        return float(np.linalg.norm(parts))
+
 
 class Information:
     def __init__(self, unknowns: Unknowns) -> None:

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
 from humpctl.physics.arrays import Floats
+from humpctl.physics.resistance import bend_loss
 from humpctl.survey import tuning
 from humpctl.survey.belief import Belief
 from humpctl.survey.hump_evidence import HumpRun, hump_evidence
@@ -18,7 +20,8 @@ from humpctl.yard.layout import Route, Yard
 SITE = ""
 """In place of a track's name."""
 _WEARING: tuple[Kind, ...] = ("joint", "delay", "hump_loss", "bend", "track_mean")
-_USUAL_MPS = (4.5, 1.8)  # on the hump, and on a track
+_USUAL_MPS = (5.0, 1.8)  # on the hump, and on a track
+_USUAL_AIR_N_PER_KN = 0.6  # on the hump
 _WORN = {"joint": "the joints", "hump_loss": "the hump's grades", "track_mean": "the tracks' grades"}
 
 
@@ -52,10 +55,17 @@ class Survey:
         return 0.0 if number is None else float(self.posterior.means[number])
 
     def mean_share(self, on_track: bool) -> float:
-        """By which a medium wagon's resistance exceeds the published one, at its usual speed there."""
-        loss = self.mean("common", "track_loss" if on_track else "hump_loss")
-        loss += self.mean("common", "per_mps") * _USUAL_MPS[on_track]
-        return self.mean("common", "resistance") + loss / USUAL_N_PER_KN
+        """By which a medium wagon's resistance exceeds the published one, at its usual speed there.
+
+        On the hump this is of all its resistance, since the parts can hardly be told apart.
+        """
+        speed_mps, common = _USUAL_MPS[on_track], partial(self.mean, "common")
+        more = USUAL_N_PER_KN * common("resistance") + speed_mps * common("per_mps")
+        if on_track:
+            return (more + common("track_loss")) / USUAL_N_PER_KN
+        route = next(iter(self.yard.routes.values()))
+        bends = sum(bend_loss(bend.switches, bend.turn_deg) for bend in route.bends) * speed_mps**2 / route.park.to_m
+        return (more + common("hump_loss") + bends * common("bends")) / (USUAL_N_PER_KN + _USUAL_AIR_N_PER_KN + bends)
 
     @property
     def report_sigma_m(self) -> float:

@@ -22,21 +22,21 @@ from humpctl.yard.wagons import Cut
 
 Kind = Literal["common", "joint", "delay", "hump_loss", "bend", "track_mean", "track_loss", "park_bias"]
 
-# The σ of the unknowns that all routes share. They are assumed, and wide enough for other railways' formulas.
+# The σ of the unknowns that all wagons share, for each unit of the yard file's `resistance_sigma_share`. They are
+# assumed, and wide enough for other railways' formulas.
 _COMMON_SIGMAS = {
-    "resistance": 0.12,  # a share of every wagon's basic resistance
-    "hump_loss": 0.4,  # N/kN. A mean grade cannot be told from a mean resistance, so each of these two is both.
-    "track_loss": 0.2,
-    "light_on_hump": 0.3,  # N/kN for each step of `_lightness`
-    "light_on_track": 0.15,
-    "per_mps": 0.08,  # N/kN for each m/s
-    "bends": 0.25,  # a share of every bend's loss
-    "fixed_bends": 0.4,  # the share of it that is the same at any speed
-    "park_bias": 0.12,  # m/s
+    "resistance": 1.0,  # a share of every wagon's basic resistance
+    "hump_loss": 3.5,  # N/kN. A mean grade cannot be told from a mean resistance, so each of these two is both.
+    "track_loss": 1.5,
+    "light_on_hump": 2.5,  # N/kN for each step of `_lightness`
+    "light_on_track": 1.5,
+    "per_mps": 0.6,  # N/kN for each m/s
+    "bends": 2.5,  # a share of every bend's loss
+    "fixed_bends": 4.0,  # the share of it that is the same at any speed
 }
 _OCCUPY_SHARE = 0.45  # a circuit shows occupied about twice as soon as it shows clear
 _OWN_DELAY_SHARE = 0.25  # of the σ of the circuits' usual delay, by which one circuit's differs
-_OWN_PARK_BIAS_MPS = 0.04
+_PARK_BIAS_MPS, _OWN_PARK_BIAS_MPS = 0.1, 0.04
 _HUMP_CELL_M, _TRACK_CELL_M = 30.0, 50.0  # the lengths that the yard file's grade errors are stated for
 _BEND_V2 = 25.0  # a bend's fixed loss is what it would cost at 5 m/s
 _LEAST_SIGMA = 1e-3
@@ -212,7 +212,9 @@ def _section_of(route: Route, bend: Bend) -> str:
 def _on_route(yard: Yard, route: Route) -> list[tuple[list[Route], list[Unknown]]]:
     """From the crest on: the routes that share each part of the way, and its unknowns."""
     accuracy, stretches = yard.accuracy, stretches_m(route).tolist()
-    common = [Unknown("common", name, "", sigma) for name, sigma in _COMMON_SIGMAS.items()] + [
+    share = accuracy.resistance_sigma_share
+    common = [Unknown("common", name, "", share * sigma) for name, sigma in _COMMON_SIGMAS.items()] + [
+        Unknown("common", "park_bias", "", _PARK_BIAS_MPS),
         Unknown("common", "occupy_delay", "", _OCCUPY_SHARE * accuracy.delay_sigma_s, accuracy.occupy_delay_s),
         Unknown("common", "clear_delay", "", accuracy.delay_sigma_s, accuracy.clear_delay_s),
     ]

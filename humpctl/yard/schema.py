@@ -121,6 +121,8 @@ class Accuracy(_Table):
     track_grade_sigma_permille: float = Field(default=0.3, ge=0, le=2)
     """Of a track's mean grade, and as much again for each 50 m."""
     bend_sigma_share: float = Field(default=0.3, ge=0, le=1)
+    resistance_sigma_share: float = Field(default=0.1, ge=0, le=0.3)
+    """By which the yard's wagons as a whole may differ from the published resistances."""
     occupy_delay_s: float = Field(default=0.0, ge=0, le=3)
     clear_delay_s: float = Field(default=0.0, ge=0, le=3)
     delay_sigma_s: float = Field(default=0.35, ge=0, le=2)

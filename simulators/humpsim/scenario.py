@@ -75,6 +75,11 @@ class Site:
     resistance_n_per_kn_per_mps: float = 0.0
     chinese_formulas: bool = False
 
+    @property
+    def rolls_as_drawn(self) -> bool:
+        """Up to a factor on all resistances."""
+        return self.wear == _UNWORN and not (self.chinese_formulas or self.resistance_n_per_kn_per_mps)
+
     def as_built(self, yard: Yard, job: Job) -> AsBuilt:
         draw = job.seed[0] if self.draw is None else self.draw
         return AsBuilt.of(yard, self.wear, 0 if self.wear == _UNWORN else draw)

@@ -76,6 +76,12 @@ class Simulator:
         return -START_M / self.job.humping_speed_mps
 
     @property
+    def pushed_m(self) -> float:
+        """How far the train has gone since its first axle passed the crest, while its last cut is still pushed."""
+        cuts = self._hump.job.cuts
+        return self._world.front_m(len(cuts) - 1) + sum(cut.length_m for cut in cuts[:-1]) - cuts[0].nose_m
+
+    @property
     def at_rest(self) -> bool:
         if self._finished_s is None:
             return False
@@ -142,13 +148,17 @@ class Simulator:
             self._crew.holds = message.holds
         elif isinstance(message, HumpingSpeed) and message.train_id == self.job.train_id:
             self._crew.speed_advice = message
-            if self._site.follows_speed_advice and self._finished_s is None and self._hump.shunter.cut is None:
-                self._world.want_speed(message.speed_mps)
+            self.push_at(message.speed_mps)
         elif isinstance(message, Advice) and message.train_id == self.job.train_id:
             if message.valid_until.timestamp() < self.unix_s:
                 self.expired_advices += 1
             else:
                 self._desk.take(message)
+
+    def push_at(self, speed_mps: float) -> None:
+        """The driver does, on a site where advice is followed."""
+        if self._site.follows_speed_advice and self._finished_s is None and self._hump.shunter.cut is None:
+            self._world.want_speed(speed_mps)
 
     def order(self, cut: int, position: str, speed_mps: float | None) -> None:
         """Tells a position's operator the exit speed for a cut, counted from 0. None means no braking."""

@@ -50,8 +50,8 @@ def test_the_plan_comes_before_any_advice_and_covers_the_train(sample):
     assert plan.risk == pytest.approx(sum(cut.risks.misrouted_wagons for cut in plan.cuts))
 
 
-def test_standard_traffic_keeps_the_limits(yard):
-    summary = Summary.of(run_trains(yard, jobs(yard, 8, seed=11)))
+def test_standard_traffic_keeps_the_limits(exact_yard):
+    summary = Summary.of(run_trains(exact_yard, jobs(exact_yard, 8, seed=11)))
     assert summary.entry_advices == summary.entries == 3 * summary.cuts
     assert summary.cuts_over_5_kmh <= 0.1 * summary.cuts
     assert summary.cuts_over_10_kmh + summary.stalled_cuts + summary.misrouted_cuts <= 0.01 * summary.cuts
@@ -59,8 +59,8 @@ def test_standard_traffic_keeps_the_limits(yard):
 
 
 @pytest.mark.parametrize("resistance", [0.6, 0.8])
-def test_a_light_wagon_that_rolls_well_is_not_taken_to_roll_for_ever(yard, resistance):
-    run = run_train(yard, job_of(yard, empty("1"), free_m=700), [truth(resistance)])
+def test_a_light_wagon_that_rolls_well_is_not_taken_to_roll_for_ever(exact_yard, resistance):
+    run = run_train(exact_yard, job_of(exact_yard, empty("1"), free_m=700), [truth(resistance)])
     assert run.advices()[-1].risks.coupling_overspeed < 0.1
     assert run.results[0].window_m < 50
     assert not run.results[0].over_5_kmh
@@ -88,8 +88,8 @@ def test_a_cut_is_held_back_when_the_one_ahead_turns_out_slow(yard):
     assert not slow.results[1].misrouted
 
 
-def test_a_poor_roller_is_let_go_faster(yard):
-    good, poor = (run_train(yard, job_of(yard, loaded("1"), free_m=600), [truth(w)]) for w in (0.7, 2.0))
+def test_a_poor_roller_is_let_go_faster(exact_yard):
+    good, poor = (run_train(exact_yard, job_of(exact_yard, loaded("1"), free_m=600), [truth(w)]) for w in (0.7, 2.0))
     assert poor.advices()[2].exit_speed_mps > good.advices()[2].exit_speed_mps + 0.7
 
 

@@ -89,14 +89,14 @@ def test_an_engine_that_turns_back_in_the_switches_leaves_the_tracks_known(yard)
     assert all(track.free_m for track in scene.advisor.view.tracks().values())
 
 
-def test_the_track_that_it_was_on_is_doubted_until_it_is_reported(yard):
+def test_the_track_that_it_was_on_is_doubted_until_it_is_reported(exact_yard):
     def park_advice(reported):
-        scene = waiting(yard, [loaded("12")])
+        scene = waiting(exact_yard, [loaded("12")])
         scene.shunt(scene.engine("12"))
         scene.hand_over()
         if reported:
             scene.send(TrackState, track="12", free_length_m=500.0)
-        job = job_of(yard, loaded("12"), free_m=500)
+        job = job_of(exact_yard, loaded("12"), free_m=500)
         return scene.hump(job, wire=lambda event: [] if isinstance(event, TrackState) else [event]).advices()[-1]
 
     doubted, known = park_advice(False), park_advice(True)
@@ -105,14 +105,14 @@ def test_the_track_that_it_was_on_is_doubted_until_it_is_reported(yard):
     assert doubted.exit_speed_mps < known.exit_speed_mps - 0.5
 
 
-def test_a_report_after_trimming_teaches_nothing_of_the_park_retarder(yard):
+def test_a_report_after_trimming_teaches_nothing_of_the_track(yard):
     def park_cuts(trimmed):
         scene = Scene(yard)
         scene.hump(job_of(yard, loaded("12")), Site(reports_fill=False), [truth()])
         if trimmed:
             scene.shunt(scene.engine("12", work_s=1, speed_mps=7))
         scene.send(TrackState, track="12", free_length_m=386.0)
-        return scene.advisor.calibration().positions["r3-12"].cuts
+        return scene.advisor.learned.survey.landings.get("12", 0)
 
     assert (park_cuts(False), park_cuts(True)) == (1, 0)
 

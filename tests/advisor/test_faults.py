@@ -126,13 +126,16 @@ def test_a_weighbridge_shows_a_wrong_mass(yard):
     assert [(alarm.kind, alarm.cut) for alarm in trial.raised()] == [("list_mismatch", 3), ("list_mismatch", 4)]
 
 
-def test_a_loaded_wagon_listed_as_empty_shows_by_how_well_it_rolls(yard):
+def test_a_loaded_wagon_listed_as_empty_shows_by_how_well_it_rolls(exact_yard):
     def told(resistance):
         def misstated(event):
             return [event.model_copy(update={"cuts": (empty("1"),)}) if isinstance(event, TrainList) else event]
 
         run = run_train(
-            yard, job_of(yard, loaded("1"), air=Air(10, 5, 0)), [truth(resistance, wind_mps=5)], wire=misstated
+            exact_yard,
+            job_of(exact_yard, loaded("1"), air=Air(10, 5, 0)),
+            [truth(resistance, wind_mps=5)],
+            wire=misstated,
         )
         assert not Summary.of(run.results).cuts_over_10_kmh
         return [alarm.message for alarm in run.raised("list_mismatch")]
@@ -150,9 +153,9 @@ def test_a_switch_that_does_not_throw(yard):
     assert list(trial.results[1].advices.values())[-1].track == trial.results[1].track != "20"
 
 
-def test_a_stall_is_foreseen_the_cut_behind_is_braked_and_the_hump_stops(yard):
+def test_a_stall_is_foreseen_the_cut_behind_is_braked_and_the_hump_stops(exact_yard):
     cuts = (loaded("20"), loaded("1", 2), loaded("2"), *(loaded(track) for track in ("28", "17", "30", "25", "1", "2")))
-    stalling, usual = struck(yard, "stall@2", cuts=cuts), struck(yard, cuts=cuts[:4])
+    stalling, usual = struck(exact_yard, "stall@2", cuts=cuts), struck(exact_yard, cuts=cuts[:4])
     assert stalling.results[1].stalled
     assert outcome_of(stalling, "stall").told_after_s < 30
     behind = stalling.results[2].advices["r2-1"]
@@ -163,8 +166,8 @@ def test_a_stall_is_foreseen_the_cut_behind_is_braked_and_the_hump_stops(yard):
     assert Summary.of(stalling.results).held_cuts == 0
 
 
-def test_two_cuts_in_one_section_slow_the_hump(yard):
-    trial = struck(yard, "crowding@2", cuts=(loaded("20"), loaded("1"), loaded("2"), *CUTS[3:]))
+def test_two_cuts_in_one_section_slow_the_hump(exact_yard):
+    trial = struck(exact_yard, "crowding@2", cuts=(loaded("20"), loaded("1"), loaded("2"), *CUTS[3:]))
     assert trial.results[2].shared_a_section
     assert 3 in {alarm.cut for alarm in trial.raised("catch_up")}
     assert any("close behind" in getattr(message, "reason", "") for message in trial.published)

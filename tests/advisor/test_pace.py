@@ -61,8 +61,8 @@ def test_a_leader_and_its_follower_share_the_cost_of_parting():
     assert follower.costs().misroute[1] < 1e-4
 
 
-def test_a_weighbridge_corrects_the_listed_mass(yard):
-    advisor = Advisor(yard)
+def test_a_weighbridge_corrects_the_listed_mass(exact_yard):
+    advisor = Advisor(exact_yard)
     before = deliver(advisor.handle, [TrainList(ts=TS, train_id="T", cuts=(empty("1"),))])
     assert not deliver(advisor.handle, [Weighbridge(ts=TS, train_id="T", cut=1, gross_t=23.7)])
     after = deliver(advisor.handle, [Weighbridge(ts=TS, train_id="T", cut=1, gross_t=85)])

@@ -114,7 +114,7 @@ def test_ten_wagons_of_its_own_cover_need_no_fence_and_a_closing_group_locks_the
 
 @pytest.mark.parametrize("says_it_stopped", [False, True])
 @pytest.mark.parametrize("behind", [0, 5])
-def test_if_it_rolls_anyway_the_alarm_is_critical_and_it_is_braked_to_stop_short(yard, says_it_stopped, behind):
+def test_if_it_rolls_anyway_the_alarm_is_critical_and_it_is_braked_to_stop_short(exact_yard, says_it_stopped, behind):
     def wire(event):
         pausing = says_it_stopped and isinstance(event, Humping) and event.state == "pushing"
         return (
@@ -128,7 +128,7 @@ def test_if_it_rolls_anyway_the_alarm_is_critical_and_it_is_braked_to_stop_short
         )
 
     cuts = (restricted("3", behind=behind), loaded("20"), loaded("3"))
-    run = run_train(yard, job_of(yard, *cuts), [truth()] * 3, wire=wire)
+    run = run_train(exact_yard, job_of(exact_yard, *cuts), [truth()] * 3, wire=wire)
     assert [alarm.severity for alarm in run.raised("no_hump")] == ["warning", "critical"]
     assert len(run.results[0].advices) == 3
     assert all(advice.quality != "normal" and "may not roll free" in advice.reason for advice in run.advices(1))
@@ -144,7 +144,7 @@ def test_a_push_down_is_recognised_though_no_stop_was_reported(yard):
     assert statuses(run, "3")[0].fenced
 
 
-def test_a_fence_outlasts_the_train_and_the_advisor_until_it_is_lifted(yard):
+def test_a_fence_outlasts_the_train_and_the_advisor_until_it_is_lifted(exact_yard):
     def park_mps(advisor):
         later = timestamp(START_UNIX_S + 9000)
         messages = deliver(
@@ -156,13 +156,15 @@ def test_a_fence_outlasts_the_train_and_the_advisor_until_it_is_lifted(yard):
         )
         return next(m for m in messages if isinstance(m, Plan)).cuts[0].mode[-1]
 
-    first = Advisor(yard)
-    humped(yard, restricted("3"), advisor=first, wire=lambda event: [] if isinstance(event, Fence) else [event])
+    first = Advisor(exact_yard)
+    humped(exact_yard, restricted("3"), advisor=first, wire=lambda event: [] if isinstance(event, Fence) else [event])
     kept = Memory.model_validate_json(first.memory().model_dump_json())
-    lifted = Advisor(yard, memory=kept)
+    lifted = Advisor(exact_yard, memory=kept)
     lifted.handle(Fence(ts=first.ts, track="3", fenced=False))
-    assert [m.fenced for m in Advisor(yard, memory=kept).standing_messages() if isinstance(m, TrackStatus)] == [True]
-    assert park_mps(Advisor(yard, memory=kept)) < park_mps(lifted) - 0.4
+    assert [m.fenced for m in Advisor(exact_yard, memory=kept).standing_messages() if isinstance(m, TrackStatus)] == [
+        True
+    ]
+    assert park_mps(Advisor(exact_yard, memory=kept)) < park_mps(lifted) - 0.4
 
 
 def test_an_operator_can_say_that_the_cut_has_been_dealt_with(yard):
@@ -174,10 +176,10 @@ def test_an_operator_can_say_that_the_cut_has_been_dealt_with(yard):
     assert [message.speed_mps > 0 for message in after if isinstance(message, HumpingSpeed)] == [True]
 
 
-def test_a_careful_cut_and_the_one_that_meets_it_couple_more_gently(yard):
+def test_a_careful_cut_and_the_one_that_meets_it_couple_more_gently(exact_yard):
     def overspeed_speeds_mps(restriction):
         cuts = (restricted("3", restriction), loaded("20", 8), loaded("28", 8), loaded("3"))
-        run = run_train(yard, job_of(yard, *cuts, free_m=200), [truth(0.9)] * 4)
+        run = run_train(exact_yard, job_of(exact_yard, *cuts, free_m=200), [truth(0.9)] * 4)
         return [run.advices(cut)[-1].exit_speed_mps for cut in (1, 2, 4)]
 
     usual, careful = overspeed_speeds_mps("none"), overspeed_speeds_mps("careful")

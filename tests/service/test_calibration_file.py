@@ -22,10 +22,12 @@ def stored(tmp_path):
     return file
 
 
-def test_format_1_opens_whole_and_saves_the_same(stored):
+def test_format_1_opens_whole_and_saves_as_format_2(stored):
     original = json.loads(stored.path.read_text())
     stored.save(stored.load())
-    assert json.loads(stored.path.read_text()) == original
+    saved = json.loads(stored.path.read_text())
+    assert saved["learned"].pop("survey")["cuts"] == 0
+    assert saved == original | {"format": 2}
     assert stored.load() != Learned()
 
 
@@ -33,7 +35,7 @@ def test_format_1_opens_whole_and_saves_the_same(stored):
     ("old", "new", "expected"),
     [
         ("{", "", "not valid JSON"),
-        ('"format": 1', '"format": 2', "reads format 1"),
+        ('"format": 1', '"format": 3', "reads formats 1 to 2"),
         ('"reference"', '"small"', "for yard 'small'"),
         ('"log_unevenness"', '"unevenness"', "unevenness: unknown field"),
     ],

@@ -7,6 +7,8 @@ aim directly.
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from humpctl.advisor.control import tuning
 from humpctl.advisor.control.option_choice import Pick, add_neighbours
 from humpctl.advisor.state.neighbours import Neighbour
@@ -93,10 +95,33 @@ def aim(run: Run, trial: Trial, neighbours: list[Neighbour]) -> Decision:
         severe = trial.outcome(bounds.released_after(creep_mps)).coupling_severe
         if trial.fitting_share < 0.5 or (trial.fitting_share < 1 and severe > tuning.WORTH_A_STOP):
             speed_mps, reason = FULL_POWER_MPS, "the track has no room for the cut"
+    if run.control.aim == "usual" and (onward_mps := _onward_mps(run, trial, bounds, speed_mps)) > speed_mps:
+        speed_mps, reason = onward_mps, "slow, since it may gather speed on the track"
     mode = _with_speed(run, speed_mps, bounds.reach, ())
     costs = _costs(run, mode, neighbours)
     risk = _Risk(costs.risk[0], costs.misroute[0])
     return _decision(run, mode, bounds.reach, (creep_mps, speed_mps), reason, risk, trial.outcome(mode))
+
+
+def _onward_mps(run: Run, trial: Trial, bounds: PositionBounds, speed_mps: float) -> float:
+    """A creeping cut may stop just past the retarder, where the next one runs into it or finds no room.
+
+    So on a long track it uses the whole tolerated probability, or a little more than creeping would give anyway.
+    """
+    most_mps = min(tuning.ONWARD_MPS, bounds.reach.free_mps)
+    if not FULL_POWER_MPS < speed_mps < most_mps or trial.mean_free_length_m < tuning.LONG_TRACK_M + run.span_m:
+        return speed_mps
+    slow, limits = trial.outcome(bounds.released_after(speed_mps)), trial.usual_limits
+    if slow.coupling_overspeed > tuning.HOPELESS_TIMES * limits.tolerated_probability:
+        return speed_mps
+    overspeed = max(limits.tolerated_probability, slow.coupling_overspeed + limits.tolerated_probability / 4)
+    for tried_mps in np.linspace(most_mps, speed_mps, tuning.ONWARD_TRIES, endpoint=False).tolist():
+        tried = trial.outcome(bounds.released_after(tried_mps))
+        if tried.coupling_overspeed <= overspeed and tried.coupling_severe <= max(
+            limits.rare_probability, slow.coupling_severe
+        ):
+            return float(tried_mps)
+    return speed_mps
 
 
 def _costs(run: Run, mode: Mode, neighbours: list[Neighbour]) -> Costs:

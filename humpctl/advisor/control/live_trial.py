@@ -39,7 +39,9 @@ def live_trial(state: YardState, run: Run) -> Trial:
     if not is_park:
         free_m = np.maximum(free_m, np.sort(free_m)[int(tuning.LEFT_TO_PARK_SHARE * len(free_m))])
     run.control.aim, limits = aim, _live_limits(state.model, aim)
-    return Trial(run.estimate.course, run.estimate.series, limits, free_m, ahead, limits.allowed // 2)
+    trial = Trial(run.estimate.course, run.estimate.series, limits, free_m, ahead, limits.allowed // 2)
+    trial.usual_limits = state.model.limits
+    return trial
 
 
 def to_brake_for(state: YardState, run: Run) -> Obstruction | None:

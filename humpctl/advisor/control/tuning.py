@@ -18,6 +18,10 @@ OFF_STALL_MPS = 1.0  # kept above the slowest speed, whose long window nothing e
 # Aiming
 LEFT_TO_PARK_SHARE = 0.3  # a smaller chance of a blocked track is left to the park: a crawling cut is sure to be hit
 NEAR_REPORT_SIGMAS = 8.0  # a report's error shrinks within so many σ of the retarder, which is what it is measured from
+ONWARD_MPS = 1.5  # carries a usual wagon about 150 m, which leaves room for most cuts
+ONWARD_TRIES = 4  # each takes a series
+LONG_TRACK_M = 150.0  # on a shorter one there is little room to lose
+HOPELESS_TIMES = 2.0  # a cut with so many times the tolerated risk is sent as slowly as it can go
 WORTH_A_STOP = 0.1  # risk of a severe coupling; a cut stopped on the retarder blocks its track for all that follow
 
 # The advice

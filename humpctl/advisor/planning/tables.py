@@ -5,7 +5,7 @@ the result back as an event. Nothing here touches the advisor's state.
 """
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,9 +15,11 @@ from humpctl.advisor.planning import tuning
 from humpctl.advisor.state.basis import Basis, prior_trial
 from humpctl.messages.outputs import PlannedCut, Risks
 from humpctl.modes.coordinate_descent import Chooser, descend, tie, trade
+from humpctl.modes.domain import judged_by
 from humpctl.modes.options import CutModes
 from humpctl.modes.separation import LEAVE, Costs, meetings
 from humpctl.modes.speed_profile import releases
+from humpctl.modes.trial import Trial
 from humpctl.yard.layout import Yard
 from humpctl.yard.wagons import Cut
 
@@ -59,9 +61,18 @@ class TablesReady:
 
 
 def cut_modes(order: TableOrder, item: CutOrder, pause: Callable[[], None] | None = None) -> CutModes:
-    trial = prior_trial(item.cut, item.basis, order.yard, order.model, order.model.rng(order.train_id, item.number))
-    trial.series.before_roll = pause
-    return CutModes(trial)
+    """A cut lacks a domain only where the yard's likeliest state leaves it none. Mere doubt is met by braking more."""
+
+    def trial_on(basis: Basis) -> Trial:
+        trial = prior_trial(item.cut, basis, order.yard, order.model, order.model.rng(order.train_id, item.number))
+        trial.series.before_roll = pause
+        return trial
+
+    modes, adjustment = CutModes(trial_on(item.basis)), item.basis.adjustment
+    if modes.domain.failures and adjustment.belief:
+        likeliest = replace(adjustment, belief=adjustment.belief.as_certain())
+        modes.domain = judged_by(modes.domain, trial_on(replace(item.basis, adjustment=likeliest)))
+    return modes
 
 
 def build_tables(order: TableOrder, pause: Callable[[], None] | None = None) -> TablesReady:

@@ -47,6 +47,8 @@ class Estimate:
         self.surprised = False
         """The last edge came far from where it was expected."""
         self.miss_sigmas = 0.0
+        self.lateness = 0.0
+        """A CUSUM of the squared misses of the edges that came late in free rolling."""
         self.learns = True
         """Otherwise edges tell only of the speed, and the cut keeps the resistance that it was given."""
         self.seen: list[tuple[float, float]] = []

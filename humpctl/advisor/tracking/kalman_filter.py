@@ -125,7 +125,7 @@ def observe_speed(
     predicted_mps = speed_at_time_mps(series.speed_mps, series.time_s, start, until, unix_s - estimate.origin_s)
     braked = _braked(estimate, until, mode)
     sigma_mps = math.hypot(sigma_mps, braked * estimate.site.unevenness_mps)
-    miss = _assimilate(estimate, predicted_mps, speed_mps, sigma_mps, start, braked)
+    miss = _assimilate(estimate, predicted_mps, speed_mps, sigma_mps, start, braked, SURPRISE_SIGMAS)
     estimate.restart(start, np.maximum(series.speed_mps[start], tuning.SLOWEST_MPS), series.time_s[start])
     return miss <= SURPRISE_SIGMAS
 
@@ -138,11 +138,16 @@ def _correct(estimate: Estimate, node: int, seen_s: float, lags_s: Singles, mode
         uneven = _noise(estimate, estimate.site.unevenness_mps * (length_m / 10) ** 0.5)
         times_s -= (times_s - series.time_s[start]) * uneven / (2 * np.maximum(speeds_mps, 1))
         speeds_mps += uneven
-    miss = _assimilate(estimate, times_s + lags_s, seen_s, estimate.site.timestamp_sigma_s, node, braked)
+    # On a yard that is little known, a dragging brake can pass for one lasting error after another.
+    late = not braked and seen_s > mean(times_s)
+    gate = max(math.sqrt(max(SURPRISE_SIGMAS**2 - late * estimate.lateness, 0.0)), tuning.LEAST_GATE_SIGMAS)
+    miss = _assimilate(estimate, times_s + lags_s, seen_s, estimate.site.timestamp_sigma_s, node, braked, gate)
     estimate.miss_sigmas = miss
+    if not braked:
+        estimate.lateness = max(estimate.lateness + late * miss**2 - tuning.LATE_ALLOWANCE, 0.0) * (miss <= gate)
     if estimate.learns:
         estimate.site.adapt_noise(miss, braked)
-    return miss <= SURPRISE_SIGMAS
+    return miss <= gate
 
 
 def _braked(estimate: Estimate, node: int, mode: Mode) -> bool:
@@ -154,17 +159,19 @@ def _braked(estimate: Estimate, node: int, mode: Mode) -> bool:
     )
 
 
-def _assimilate(estimate: Estimate, predicted: Singles, seen: float, sigma: float, node: int, braked: bool) -> float:
+def _assimilate(
+    estimate: Estimate, predicted: Singles, seen: float, sigma: float, node: int, braked: bool, gate: float
+) -> float:
     series, replicas = estimate.series, estimate.series.replicas
     state = series.speed_mps[node], series.time_s[node]
     rows = _rows(len(replicas.draws), replicas.sections, braked)
     if braked:
-        return assimilate(predicted, seen, sigma, SURPRISE_SIGMAS, *state, replicas.draws, rows)
+        return assimilate(predicted, seen, sigma, gate, *state, replicas.draws, rows)
     # A gamma variable's cube root is close to normal, which the filter assumes. Moved as it is, a good
     # roller's resistance would be pushed towards 0, and its risk of coupling too fast overstated.
     resistances = replicas.resistance_n_per_kn
     roots = np.cbrt(resistances, out=resistances)
-    miss = assimilate(predicted, seen, sigma, SURPRISE_SIGMAS, *state, replicas.draws, rows)
+    miss = assimilate(predicted, seen, sigma, gate, *state, replicas.draws, rows)
     np.maximum(roots * roots * roots, tuning.LEAST_RESISTANCE_N_PER_KN, out=resistances)
     return miss
 

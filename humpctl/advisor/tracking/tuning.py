@@ -21,6 +21,8 @@ NEXT_SECTION_S = 4.5  # the longest that a rolling cut takes from one section to
 
 # The ensemble Kalman filter
 SURPRISE_SIGMA_MPS = 0.3  # of the speed, after an edge that the model does not explain
+LATE_ALLOWANCE = 2.5  # in σ²: taken off the sum of late misses at each edge, so that chance never adds up
+LEAST_GATE_SIGMAS = 3.0  # however late the edges before it were
 SHORTEST_TIMING_S = 0.5  # a shorter stretch says nothing about speed
 SLOWEST_MPS = 0.05  # a cut that has just made an edge is moving
 LEAST_RESISTANCE_N_PER_KN = 0.05  # the update must not make one negative

@@ -9,41 +9,67 @@ import numpy as np
 
 from humpctl.messages.inputs import TrackState
 from humpctl.modes.separation import Costs, meetings
+from humpctl.modes.speed_profile import speed_now_mps
 from humpctl.physics.arrays import Floats
+from humpctl.physics.course import build_course
 from humpctl.studies.evaluation.fixed_plan import FixedCut
 from humpctl.studies.evaluation.lookup import Lookup
+from humpctl.studies.evaluation.park_aim import Approach
 from humpctl.yard.layout import Yard
+from humpsim.scenario import Site
 from humpsim.simulator import Simulator
 
 _NEIGHBOURS = 8
 
 
-def run_static(yard: Yard, simulator: Simulator, plan: list[FixedCut]) -> None:
-    _drive(yard, simulator, lambda cut, index: plan[cut].mode[min(index, len(plan[cut].mode) - 1)])
+Aim = Callable[[Approach], float]
+"""The park speed, by a fit to the site."""
 
 
-def run_table(yard: Yard, simulator: Simulator, lookup: Lookup) -> None:
-    """The free length is the last report's, less the cuts ahead that still roll to the track."""
+def run_static(yard: Yard, simulator: Simulator, plan: list[FixedCut], aim: Aim | None = None) -> None:
+    """Where the train follows advice, it is pushed at the speeds that were planned with the modes."""
+    modes, caps = _modes(simulator, plan, aim), [(cut.free_m, cut.cap_mps) for cut in plan]
+
+    def pace() -> None:
+        pushed_m = simulator.pushed_m
+        ahead = [cap for cap in caps if cap[0] > pushed_m][:_NEIGHBOURS] or caps[-1:]
+        simulator.push_at(speed_now_mps(pushed_m, ahead, Site().acceleration_mps2)[0])
+
+    _drive(yard, simulator, lambda cut, index: modes[cut][min(index, len(modes[cut]) - 1)], each_step=pace)
+
+
+def run_table(yard: Yard, simulator: Simulator, lookup: Lookup, aim: Aim | None = None) -> list[Approach | None]:
+    """The free length is the last report's, less the cuts ahead that still roll to the track.
+
+    With an `aim` this is also the `rollability` policy. Returns what was known of each cut at its park position.
+    """
     free_m: dict[str, float] = {}
+    approaches: list[Approach | None] = [None] * len(simulator.results)
 
     def note(report: TrackState) -> None:
         free_m[report.track] = report.free_length_m
 
     def speed_mps(cut: int, index: int) -> float:
-        listed, track = simulator.listed_cuts, simulator.results[cut].track
-        route = yard.routes[track]
-        ahead = [other for other in range(cut) if simulator.results[other].track == track and simulator.rolls(other)]
-        room_m = free_m.get(track, route.track_length_m) - sum(listed[other].length_m for other in ahead)
+        listed, result = simulator.listed_cuts, simulator.results[cut]
+        route = yard.routes[result.track]
+        ahead = [
+            other for other in range(cut) if simulator.results[other].track == route.track and simulator.rolls(other)
+        ]
+        room_m = free_m.get(route.track, route.track_length_m) - sum(listed[other].length_m for other in ahead)
         if index < len(route.positions) - 1:
             return lookup.speed_mps(listed[cut], index, room_m)
-        return lookup.park_speed_mps(listed[cut], room_m)
+        before = approaches[cut]
+        course = before.course if before and before.course.route is route else build_course(listed[cut], route)
+        approach = approaches[cut] = Approach(course, simulator.job.air, tuple(result.entered_s), room_m)
+        return aim(approach) if aim else lookup.park_speed_mps(listed[cut], room_m)
 
     _drive(yard, simulator, speed_mps, note)
+    return approaches
 
 
-def run_thesis(yard: Yard, simulator: Simulator, plan: list[FixedCut]) -> None:
+def run_thesis(yard: Yard, simulator: Simulator, plan: list[FixedCut], aim: Aim | None = None) -> None:
     """The static plan, with each cut re-advised as it enters the last position before the park."""
-    modes = [cut.mode for cut in plan]
+    modes = _modes(simulator, plan, aim)
 
     def speed_mps(cut: int, index: int) -> float:
         result, mode = simulator.results[cut], modes[cut]
@@ -54,11 +80,18 @@ def run_thesis(yard: Yard, simulator: Simulator, plan: list[FixedCut]) -> None:
     _drive(yard, simulator, speed_mps)
 
 
+def _modes(simulator: Simulator, plan: list[FixedCut], aim: Aim | None) -> list[tuple[float, ...]]:
+    if aim is None:
+        return [cut.mode for cut in plan]
+    return [(*cut.mode[:-1], aim(Approach(cut.trial.course, simulator.job.air, (), cut.near_free_m))) for cut in plan]
+
+
 def _drive(
     yard: Yard,
     simulator: Simulator,
     speed_mps: Callable[[int, int], float],
     note: Callable[[TrackState], None] = lambda _: None,
+    each_step: Callable[[], None] = lambda: None,
 ) -> None:
     """Orders each cut's next exit speed at every section that it enters, up to the position's own first."""
     results, sections = simulator.results, [-1] * len(simulator.results)
@@ -75,6 +108,7 @@ def _drive(
                 positions = yard.routes[result.track].positions
                 for due in range(index, min(passages[cut] + 1, len(positions))):
                     simulator.order(cut, positions[due].id, speed_mps(cut, due))
+        each_step()
         messages = simulator.advance()
     simulator.clear()
 

@@ -8,6 +8,7 @@ from humpctl.advisor.core import Advisor
 from humpctl.advisor.model import Model
 from humpctl.advisor.planning.tables import CutPlan, TableOrder
 from humpctl.advisor.state.basis import prior_trial
+from humpctl.advisor.state.site import Adjustment
 from humpctl.modes.bounds import PositionBounds
 from humpctl.modes.options import CutModes
 from humpctl.modes.trial import Trial
@@ -19,6 +20,8 @@ from humpctl.yard.layout import Yard
 from humpsim.scenario import Job, Site
 from humpsim.simulator import Simulator
 
+_NEAR_SHARE = 0.15
+
 
 @dataclass(eq=False)
 class FixedCut:
@@ -29,14 +32,25 @@ class FixedCut:
     crest_s: float
     """When its first axle passes the crest, after the train's."""
     risk: float
+    free_m: float
+    """How far the train has gone when the cut comes free."""
+    cap_mps: float
+    """The most to push at until then."""
+    near_free_m: float
+    """Its track's free length, if the cuts before it stop rather short."""
 
 
 def planned(yard: Yard, job: Job, site: Site, tables: SharedTables) -> tuple[TableOrder, tuple[CutPlan, ...]]:
-    """The advisor's own first plan, for the job's humping speed and with no re-advice to count on."""
-    advisor = Advisor(yard, Model(advise_humping_speed=False, later_risk_share=1))
+    """The advisor's own first plan, on the yard as drawn and with no re-advice to count on.
+
+    It is for the job's humping speed, unless the site follows advice.
+    """
+    advisor = Advisor(yard, Model(advise_humping_speed=site.follows_speed_advice, later_risk_share=1))
     simulator = Simulator(yard, job, START_UNIX_S, site)
     outputs = (output for event in simulator.push() + simulator.announce() for output in advisor.handle(event))
     order = next(output for output in outputs if isinstance(output, TableOrder))
+    as_drawn = (replace(item, basis=replace(item.basis, adjustment=Adjustment())) for item in order.cuts)
+    order = replace(order, cuts=tuple(as_drawn))
     return order, tables.build(order).cuts
 
 
@@ -57,5 +71,7 @@ def fixed_plan(yard: Yard, job: Job, site: Site, tables: SharedTables) -> list[F
         front_m = trial.series.roll(mode).reach_m + item.cut.nose_m - route.park.to_m
         free_m[route.track] = np.minimum(front_m, ahead_m) - item.cut.length_m
         crest_s = item.place_m / job.humping_speed_mps
-        cuts.append(FixedCut(plan.modes, mode, trial, crest_s, plan.message.risks.misrouted_wagons))
+        pace = item.place_m + plan.modes.release.place_m, plan.message.humping_speed_mps
+        near_m = float(np.quantile(ahead_m, _NEAR_SHARE))
+        cuts.append(FixedCut(plan.modes, mode, trial, crest_s, plan.message.risks.misrouted_wagons, *pace, near_m))
     return cuts

@@ -33,7 +33,7 @@ def _columns(comparison: Comparison) -> list[tuple[str, str, float, int]]:
         ("coupling_over_10_kmh", "over 10 km/h, %", 100, 2),
         ("stalled", "stalled, %", 100, 2),
         ("window_m", "window, m", 1, 0),
-        ("wagons_per_hour", "wagons an hour", 1, 0),
+        ("wagons_per_hour", "wagons an hour of pushing", 1, 0),
     ]
 
 
@@ -87,9 +87,14 @@ def findings_of(comparison: Comparison) -> list[str]:
             "humpctl sets all three cuts, where static and thesis set the middle one. "
             "For like with like, compare --policy static:free with humpctl, or humpctl:pinned with static."
         )
-    for name, window_m in comparison.table_window_at_equal_overspeed_m.items():
-        change = _change(policies[name].window_m / window_m, "longer", "shorter")
-        lines.append(f"At {name}'s overspeed share, table leaves {window_m:.0f} m windows; {name}'s are {change}.")
+    for rival, windows_m in (
+        ("table", comparison.table_window_at_equal_overspeed_m),
+        ("rollability", comparison.rollability_window_at_equal_overspeed_m),
+    ):
+        for name, window_m in windows_m.items():
+            change = _change(policies[name].window_m / window_m, "longer", "shorter")
+            found = f"{rival} leaves {window_m:.0f} m windows; {name}'s are {change}"
+            lines.append(f"At {name}'s overspeed share, {found}.")
     if rate := comparison.static_wagons_per_hour_at_equal_risk:
         lines.append(_equal_risk_finding(comparison, rate))
     return lines + _caveats(comparison)
@@ -122,7 +127,7 @@ def _change(ratio: float, more: str, less: str) -> str:
 
 def _equal_risk_finding(comparison: Comparison, static_wagons_per_hour: float) -> str:
     ours = next(one for one in comparison.policies.values() if one.policy == "humpctl" and one.speed_mps is None)
-    tried = [one.wagons_per_hour for one in comparison.policies.values() if one.policy == "static"]
+    tried = [one.wagons_per_hour for one in comparison.policies.values() if one.policy == "static" and one.speed_mps]
     inside = min(max(static_wagons_per_hour, min(tried)), max(tried))  # the fit is not trusted beyond its runs
     likeliest, most, least = (
         rate and _change(ours.wagons_per_hour / rate, "more", "fewer")
@@ -131,11 +136,12 @@ def _equal_risk_finding(comparison: Comparison, static_wagons_per_hour: float) -
     if inside != static_wagons_per_hour:
         end, side = ("slowest", "more") if inside > static_wagons_per_hour else ("fastest", "fewer")
         found = (
-            f"Even at its {end}, {inside:.0f} wagons an hour, static misroutes {side} than humpctl, "
+            f"Even at its {end}, {inside:.0f} wagons an hour of pushing, static misroutes {side} than humpctl, "
             f"which humps {likeliest}."
         )
     else:
-        found = f"At the same misrouted share, static humps {inside:.0f} wagons an hour, and humpctl {likeliest}."
+        pace = f"{inside:.0f} wagons an hour of pushing"
+        found = f"At the same misrouted share, static humps {pace}, and humpctl {likeliest}."
     if least and most:
         return f"{found} With 95 % confidence, at equal risk it humps between {least} and {most}."
     if least or most:

@@ -1,27 +1,33 @@
 """Runs every arm of a comparison over one shift of trains, and keeps a tally of each train."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from humpctl.advisor.core import Advisor
 from humpctl.advisor.model import Model
 from humpctl.messages.outputs import Advice
+from humpctl.modes.limits import Limits
 from humpctl.shunting.upkeep import Upkeep, upkeep_of
 from humpctl.studies.closed_loop import START_UNIX_S, hump
 from humpctl.studies.evaluation import baselines
 from humpctl.studies.evaluation.fixed_plan import FixedCut, fixed_plan
 from humpctl.studies.evaluation.lookup import Lookup
 from humpctl.studies.evaluation.oracle import Oracle
+from humpctl.studies.evaluation.park_aim import ParkAim
 from humpctl.studies.evaluation.scenarios import Scenario
 from humpctl.yard.layout import Yard
 from humpsim.results import CutResult, Summary
 from humpsim.scenario import Job, site_named
 from humpsim.simulator import Simulator
 
-POLICIES = ("table", "static", "thesis", "humpctl", "oracle")
+POLICIES = ("table", "static", "thesis", "rollability", "humpctl", "oracle")
 LIVE_POLICIES = ("humpctl", "oracle")
-_TRAIN_EVERY_S = 3600.0
+LOOKUP_POLICIES = ("table", "rollability")
+"""They look up the speeds before the park position."""
+TRAIN_EVERY_S = 3600.0
 _NOTICED_CHANGE_MPS = 0.3
+_USUAL_SHARE = Limits().allowed / Limits().replicas
 
 
 @dataclass(frozen=True)
@@ -31,7 +37,7 @@ class Arm:
     """None where the policy advises it."""
     site: str = "standard"
     overspeed_share: float | None = None
-    """What `table` aims for, if not the usual."""
+    """What a rival aims for, if not the usual."""
     outer: str = ""
     """`pinned` or `free`, where a trio's outer cuts are not as the policy usually has them."""
 
@@ -39,6 +45,12 @@ class Arm:
     def pinned(self) -> bool:
         """The thesis gives the outer cuts one mode. The daemon chooses for every cut."""
         return self.outer == "pinned" if self.outer else self.policy not in LIVE_POLICIES
+
+    @property
+    def fitted(self) -> bool:
+        """Its park aim is fitted to the site. On a yard that rolls as drawn, the model's aim is exact."""
+        rival = self.policy not in LIVE_POLICIES
+        return self.policy == "rollability" or (rival and not site_named(self.site).rolls_as_drawn)
 
 
 @dataclass(frozen=True)
@@ -75,7 +87,9 @@ def run_shift(
     first: int,
     count: int,
     tick: Callable[[], None] = lambda: None,
+    aims: Mapping[str, dict[str, ParkAim]] | None = None,
 ) -> dict[Arm, list[Tally]]:
+    """`aims` are by site and policy. Where there is none, a rival aims by the model."""
     free_tables = scenario.tables(pinned=False)
     pinned_tables = scenario.tables() if scenario.name == "trio" else free_tables
     advisors = {
@@ -91,27 +105,31 @@ def run_shift(
         for arm in arms:
             job = replace(train, humping_speed_mps=arm.speed_mps or train.humping_speed_mps)
             site = replace(scenario.site(site_named(arm.site)), follows_speed_advice=arm.speed_mps is None)
-            simulator = Simulator(yard, job, START_UNIX_S + number * _TRAIN_EVERY_S, site)
+            simulator = Simulator(yard, job, START_UNIX_S + number * TRAIN_EVERY_S, site)
             tables = pinned_tables if arm.pinned else free_tables
+            share, aim = arm.overspeed_share or _USUAL_SHARE, None
+            if aims and arm.fitted:
+                aim = partial(aims[arm.site][arm.policy].speed_mps, overspeed_share=share)
             if advisor := advisors.get(arm):
                 if isinstance(advisor, Oracle):
                     advisor.simulator = simulator
                 hump(simulator, advisor.handle, tables.build)
-            elif arm.policy == "table":
-                lookup = lookups[job.humping_speed_mps]
+            elif arm.policy in LOOKUP_POLICIES:
                 baselines.run_table(
-                    yard, simulator, replace(lookup, overspeed_share=arm.overspeed_share or lookup.overspeed_share)
+                    yard, simulator, replace(lookups[job.humping_speed_mps], overspeed_share=share), aim
                 )
             else:
                 key = (arm.speed_mps, arm.site, arm.pinned, job.air)
                 plans[key] = plans.get(key) or fixed_plan(yard, job, site, tables)
-                (baselines.run_static if arm.policy == "static" else baselines.run_thesis)(yard, simulator, plans[key])
-            tallies[arm].append(_tally(job, simulator.results))
+                (baselines.run_static if arm.policy == "static" else baselines.run_thesis)(
+                    yard, simulator, plans[key], aim
+                )
+            tallies[arm].append(tally_of(job, simulator.results))
         tick()
     return tallies
 
 
-def _tally(job: Job, results: list[CutResult]) -> Tally:
+def tally_of(job: Job, results: list[CutResult]) -> Tally:
     first, last = results[0], next((one for one in reversed(results) if one.free_s is not None), results[0])
     speed_mps = job.humping_speed_mps
     if last is not first and first.free_s is not None and last.free_s is not None:

@@ -49,7 +49,8 @@ class Scenario:
         return SharedTables()
 
     def site(self, site: Site) -> Site:
-        """Trios are all alike, down to the reports of free length."""
+        """Trios are all alike, down to the reports of free length. A worn site is drawn once, also for tuning."""
+        site = replace(site, draw=self.seed if site.draw is None else site.draw)
         return replace(site, free_length_sigma_m=0.0) if self.name == "trio" else site
 
     def jobs(self, yard: Yard, first: int, count: int) -> Iterator[Job]:

@@ -1,0 +1,45 @@
+"""`humpctl survey`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from humpctl.cli import common as c
+from humpctl.studies import options as o
+
+
+def survey(
+    state_dir: c.StateDirArgument,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a corrected yard file, which must be new.")
+    ] = None,
+    report: o.Report = None,
+    yard: c.StateYardOption = None,
+    as_json: c.JsonOption = False,
+) -> None:
+    """Show how the yard differs from its drawing, as the daemon has measured it from the traffic."""
+    from humpctl.advisor.model import Model
+    from humpctl.advisor.state.site import Site
+    from humpctl.errors import InputError
+    from humpctl.studies.survey.corrected_yard import corrected_yard
+    from humpctl.studies.survey.findings import findings_of
+    from humpctl.studies.survey.report import page_of
+
+    layout, file = c.calibration_in(state_dir, yard)
+    found = findings_of(Site(layout, Model(), file.load()))
+    if out:
+        if not found.cuts:
+            raise InputError(f"{state_dir}: nothing has been measured yet, so there is nothing to correct")
+        text = corrected_yard(layout, found)
+        try:
+            with out.open("x", encoding="utf-8") as written:
+                written.write(text)
+        except OSError as error:
+            raise InputError(f"{out}: cannot write the yard file: {error.strerror}") from None
+    if report:
+        page_of(layout, found).write(report)
+    if as_json:
+        c.print_json(found.model_dump())
+    else:
+        page_of(layout, found).show(c.print_table, c.console())

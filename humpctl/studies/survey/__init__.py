@@ -1,0 +1,1 @@
+"""What the daemon's survey has found, for an engineer: figures, a report, and a corrected yard file."""

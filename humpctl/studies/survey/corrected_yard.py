@@ -1,0 +1,117 @@
+"""A yard file with the measured joints, grades and delays in place of the drawn ones."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from itertools import pairwise
+from typing import Any
+
+import tomli_w
+
+from humpctl.studies.survey.findings import Findings, Stretch
+from humpctl.survey.unknowns import joint_of
+from humpctl.yard.layout import Route, Yard
+from humpctl.yard.loading import parse_yard
+from humpctl.yard.schema import YARD_FORMAT
+
+_SHORTEST_M = 0.5  # that a section or a grade is left with
+_HEADING = """# Yard {yard}, corrected by its survey after {cuts} cuts. Items name the tracks that have them.
+# Grades are those that cuts feel, about their common mean. They are no basis for earthworks without a levelling.
+"""
+
+Item = dict[str, Any]
+
+
+def corrected_yard(yard: Yard, found: Findings) -> str:
+    """Raises `InputError` if the result would not load."""
+    joints_m = {(joint.section, joint.end): joint.place_m.measured for joint in found.joints}
+    tracks = {track.track: track.stretches for track in found.tracks}
+
+    def written(items_of: Callable[[Route], list[Item]], order: Callable[[Item], Any]) -> list[Item]:
+        having: dict[str, tuple[Item, list[str]]] = {}
+        for route in yard.routes.values():
+            for item in items_of(route):
+                having.setdefault(repr(item), (item, []))[1].append(route.track)
+        return [
+            item | ({} if len(names) == len(yard.routes) else {"only": {"track": names}})
+            for item, names in sorted(having.values(), key=lambda pair: order(pair[0]))
+        ]
+
+    def stretches(route: Route) -> list[Stretch]:
+        return [*(found.hump[s.id] for s in route.sections if s.id in found.hump), *tracks[route.track]]
+
+    accuracy, delay_s = yard.accuracy, found.clear_less_occupy_delay_s.measured
+    occupy_s = max(accuracy.occupy_delay_s, -delay_s)
+    measured = {
+        "occupy_delay_s": occupy_s,
+        "clear_delay_s": round(occupy_s + delay_s, 2),
+        "free_length_sigma_m": found.free_length_sigma_m,
+        "track_resistance_sigma_share": found.track_resistance_sigma_share,
+    }
+    routes = yard.routes.values()
+    content = {
+        "format": YARD_FORMAT,
+        "id": yard.id,
+        "humping": {"nominal_speed_mps": yard.nominal_speed_mps, "highest_speed_mps": yard.highest_speed_mps},
+        "switches": {"throw_s": yard.switch_throw_s, "turn_deg": 0},
+        "accuracy": accuracy.model_dump() | measured,
+        "tracks": {
+            "names": list(yard.routes),
+            "values": {"azimuth": [r.azimuth_deg for r in routes], "snow_from": [r.snow_from_m for r in routes]},
+        },
+        "route": {
+            "azimuth_deg": "azimuth",
+            "snow_from_m": "snow_from",
+            "profile": written(lambda route: _profile(route, stretches(route)), lambda item: item["to_m"]),
+            "sections": written(lambda route: _sections(route, joints_m), lambda item: item["from_m"]),
+            "curves": written(_curves, lambda item: item["from_m"]),
+            "headings": written(lambda route: list(map(asdict, route.headings)), lambda item: item["from_m"]),
+        },
+        "positions": written(_positions, lambda item: yard.positions[item["id"]].from_m),
+    }
+    text = _HEADING.format(yard=yard.id, cuts=found.cuts) + tomli_w.dumps(content)
+    parse_yard(text, "the corrected yard")
+    return text
+
+
+def _profile(route: Route, stretches: list[Stretch]) -> list[Item]:
+    items = []
+    for grade in route.profile:
+        ends_m = {m for one in stretches for m in (one.from_m, one.to_m) if grade.from_m + 1e-3 < m < grade.to_m - 1e-3}
+        for from_m, to_m in pairwise([grade.from_m, *sorted(ends_m), grade.to_m]):
+            within = (one.grade_permille for one in stretches if one.from_m < (from_m + to_m) / 2 < one.to_m)
+            change = sum(one.measured - one.drawn for one in within)
+            start, end = (round(grade.permille_at(place_m) + change, 3) for place_m in (from_m, to_m))
+            bow = {} if start == end else {"end_grade_permille": end}
+            items.append({"to_m": round(to_m, 4), "grade_permille": start} | bow)
+    return items
+
+
+def _sections(route: Route, joints_m: dict[tuple[str, str], float]) -> list[Item]:
+    items: list[Item] = []
+    turns_deg = {bend.from_m: bend.turn_deg for bend in route.bends if bend.switches}
+    for index, section in enumerate(route.sections):
+        before_m = items[-1]["to_m"] if items else _SHORTEST_M
+        from_m = max(joints_m[joint_of(route, index, occupied=True)], before_m)
+        to_m = max(joints_m[section.id, "end"], from_m + _SHORTEST_M)
+        switch = {"switch": True, "turn_deg": turns_deg[section.from_m]} if section.is_switch else {}
+        items.append({"id": section.id, "from_m": from_m, "to_m": to_m} | switch)
+    return items
+
+
+def _curves(route: Route) -> list[Item]:
+    return [{"from_m": b.from_m, "to_m": b.to_m, "turn_deg": b.turn_deg} for b in route.bends if not b.switches]
+
+
+def _positions(route: Route) -> list[Item]:
+    return [
+        {
+            "id": position.id,
+            "sections": list(position.sections),
+            "retarders": position.retarders,
+            "energy_height_each_m": round(position.energy_height_m / position.retarders, 6),
+            "highest_entry_mps": position.highest_entry_mps,
+            "exit_sigma_mps": position.exit_sigma_mps,
+            "response_s": position.response_s,
+        }
+        for position in route.positions
+    ]
