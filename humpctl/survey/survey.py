@@ -173,15 +173,9 @@ class Survey:
         """A cut that stops short leaves less room than expected, so only reports of more room show the error alone."""
         if landing.expected_m is not None and min(landing.expected_m, landing.reported_m) > 0:
             more_m, sigma_m = landing.reported_m - landing.expected_m, self.report_sigma_m
-            if more_m > 0:
-                variance_m2 = min(more_m**2 / 2, (tuning.WILD_REPORT_SIGMAS * sigma_m) ** 2)
-                _take(
-                    self.record.report_variance_m2,
-                    variance_m2 - sigma_m**2,
-                    1,
-                    tuning.REPORT_WEIGHT,
-                    tuning.REPORT_MEMORY,
-                )
+            if 0 < more_m < tuning.WILD_REPORT_SIGMAS * math.sqrt(2) * max(sigma_m, tuning.LEAST_WILD_SIGMA_M):
+                average = self.record.report_variance_m2
+                _take(average, more_m**2 / 2 - sigma_m**2, 1, tuning.REPORT_WEIGHT, tuning.REPORT_MEMORY)
 
     def _watch(self, place: str, outcome: Outcome) -> None:
         watch = self.record.watches.setdefault(place, Watch())

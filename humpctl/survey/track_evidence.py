@@ -22,7 +22,8 @@ from humpctl.survey.information import Evidence
 
 _CLASS_M = 25.0
 _NEAR_SIGMAS = 2.5  # of a report's error: a cut that stops nearer to the wagons cannot be told from one that couples
-_WILD_SHARE = 0.02  # of the reports say nothing of the cut
+_WILD_SHARE = 0.03  # of the reports are of something else, and may fall anywhere
+_TAIL_SIGMAS = 1.3  # all sooner stops are one class, so that neither a skewed tail nor a wild report weighs much
 # Gauss's rule for a mean over the way to a stop: shares of the exit speed, and their weights.
 _SPEED_SHARES, _WEIGHTS = np.array([0.2123, 0.5905, 0.9114]), np.array([0.1397, 0.4585, 0.4018])
 _MEAN_SPEED_SHARE = 2 / 3
@@ -94,6 +95,11 @@ class Outcome:
             self._slopes += 2 * exit_mps * matrix[-1]
             self._own = np.maximum(self._own - ((2 * exit_mps * matrix[-1] @ belief.root) ** 2).sum(), self._own / 2)
         self._lasting = ((self._slopes @ belief.root) ** 2).sum(axis=1)
+        early = np.cumprod(self._v2 > _TAIL_SIGMAS * np.sqrt(self._own + self._lasting))
+        self._first = max(int(early.sum()) - 1, 0)
+        self._found = max(self._found - self._first, 0)
+        whole_m = max(top_m - from_m, 0.0) + _CLASS_M
+        self._wild = np.diff(run_m[self._first :], prepend=0.0, append=whole_m) / whole_m
 
     def evidence(self) -> Evidence:
         shares, slopes = self._classes(self._v2 - self._day_v2, self._own, self._slopes)
@@ -116,17 +122,16 @@ class Outcome:
         )
         return math.log(shifted / usual)
 
-    @staticmethod
-    def _classes(v2: Floats, variance: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    def _classes(self, v2: Floats, variance: Floats, slopes: Floats) -> tuple[Floats, Floats]:
         """Each class's probability, and its derivatives by whatever `slopes` are those of the forecast v² by."""
-        sigmas = np.sqrt(variance)
+        v2, sigmas, slopes = v2[self._first :], np.sqrt(variance[self._first :]), slopes[self._first :]
         stopped = -v2 / sigmas
         # Where the track falls steeply, a cut that has not stopped before will not stop there.
         worst = np.maximum.accumulate(np.where(stopped >= np.maximum.accumulate(stopped), np.arange(len(v2)), 0))
         density = np.exp(-(stopped**2) / 2) / (math.sqrt(2 * math.pi) * sigmas)
         shares = np.diff(ndtr(stopped[worst]), prepend=0.0, append=1.0)
         changes = np.diff(-(density[:, None] * slopes)[worst], axis=0, prepend=0.0, append=0.0)
-        return (1 - _WILD_SHARE) * shares + _WILD_SHARE / len(shares), (1 - _WILD_SHARE) * changes
+        return (1 - _WILD_SHARE) * shares + _WILD_SHARE * self._wild, (1 - _WILD_SHARE) * changes
 
 
 def _air_n_per_kn(launch: Launch, node: int) -> Floats:

@@ -13,7 +13,7 @@ TOO_WORN = 1.75  # between a worn yard's 1 and a badly worn one's 2 or more, and
 # The error of a report, and the wagons' scatter on the track
 REPORT_WEIGHT, REPORT_MEMORY = 3.0, 150.0  # in reports that show more room than there can be
 REPORT_RANGE_M = (1.0, 80.0)
-WILD_REPORT_SIGMAS = 4.0
+WILD_REPORT_SIGMAS, LEAST_WILD_SIGMA_M = 3.2, 5.0  # beyond this the wagons have moved, or it is another cut's report
 SCATTER_SIGMA, SCATTER_MEMORY = 0.04, 1500.0  # of the square of the share; and in cuts
 SCATTER_RANGE = (0.04, 0.6)
 UNREPORTED_CUTS = 10.0  # over which the share of cuts with no report of their own is averaged
