@@ -39,7 +39,7 @@ from humpsim.simulator import Simulator
 _FIRST_TRAINS = 5
 _TUNING_TRAINS = 12
 _RIVALS = ("table", "rollability")
-_RIVAL_SHARES = (0.03, 0.06, 0.1)
+_RIVAL_SHARES = (0.04, 0.08, 0.13)
 _PLOTTED_TRAINS = 5
 _RUNS = (
     "worn,10,60",

@@ -213,7 +213,11 @@ class Tracker:
 
     def _has_ended(self, run: Run) -> bool:
         state, late_s = self._state, overdue_s(run, self._state.now_s)
-        if late_s > (tuning.UNLISTED_START_S if run.cut.is_stand_in else 0) and run.provisional:
+        if (
+            late_s > (tuning.UNLISTED_START_S if run.cut.is_stand_in else 0)
+            and run.provisional
+            and not state.hump.blind
+        ):
             self._edges.give_up_start(run)
             return False
         if state.circuits.may_be_coupled(run) and late_s < tuning.GIVEN_UP_S:
