@@ -1,6 +1,5 @@
 import os
 import signal
-from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -9,7 +8,6 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from humpctl.studies.processes import broker_process, find_mosquitto, free_port
 from humpctl.yard.loading import load_yard
-from humpctl.yard.schema import Accuracy
 from tests.helpers import need
 
 
@@ -21,7 +19,7 @@ def yard():
 @pytest.fixture(scope="session")
 def exact_yard(yard):
     """The reference yard, stated to be just as it is drawn, as the simulator's `standard` site is."""
-    return replace(yard, accuracy=Accuracy(**dict.fromkeys(Accuracy.model_fields, 0.0)))
+    return yard.stated_exact()
 
 
 @pytest.fixture(scope="session")

@@ -39,6 +39,7 @@ from humpsim.simulator import Simulator
 _FIRST_TRAINS = 5
 _TUNING_TRAINS = 12
 _RIVALS = ("table", "rollability")
+_WITH_RIVALS = ("worn", "other-physics", "standard")
 _RIVAL_SHARES = (0.04, 0.08, 0.13)
 _PLOTTED_TRAINS = 5
 _RUNS = (
@@ -84,6 +85,8 @@ def hump_draw(draw: Draw) -> Outcome:
         ]
         outcome.warned.append((len(warned), sum(result.over_5_kmh for result in warned)))
         tick()
+    if draw.site not in _WITH_RIVALS:
+        return outcome
     arms = [Arm(policy, yard.nominal_speed_mps, draw.site, share) for policy in _RIVALS for share in _RIVAL_SHARES]
     aims = {draw.site: fit(Fitting(yard, scenario, draw.site, draw.lookup, FITTING_TRAINS))}
     lookups = {yard.nominal_speed_mps: draw.lookup}
@@ -233,7 +236,7 @@ def main() -> None:
             curves[site] = outcomes
             coupling.append(_row(site, outcomes, slice(0, min(_FIRST_TRAINS, trains))))
         coupling.append(_row(site, outcomes, slice(trains, trains + flags.counted)))
-        rivals += _rival_rows(site, outcomes, trains)
+        rivals += _rival_rows(site, outcomes, trains) if site in _WITH_RIVALS else []
         surveyed += _survey_rows(site, outcomes, trains) if "worn" in site else []
     print(
         "Site | Trains | Draws | Cuts | >5 km/h, % | >10, % | Window, m | Stalled, % | Observed/stated | "

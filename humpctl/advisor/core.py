@@ -182,8 +182,8 @@ class Advisor:
         self._supervisor.take_report(event)
         self._reports.take(event)
         self._tracker.take_report(event)
-        if isinstance(event, TrackState) and (sighting := self._tracker.take_free_length(event)):
-            self._calibrator.at_report(sighting, event.free_length_m)
+        if isinstance(event, TrackState):
+            self._calibrator.at_report(event, self._tracker.take_free_length(event))
         self._calibrator.take_command(event)
 
     def _review(self, is_tick: bool) -> list[Output]:

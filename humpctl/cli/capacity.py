@@ -95,7 +95,7 @@ def capacity(
         engine_day_cost=engine_day_cost,
     )
     request = Request(
-        Scenario("traffic", weather, seed, traffic=profile),
+        Scenario("traffic", weather, seed, traffic=profile, exact=True),
         station,
         policies=tuple(policy or ()),
         sigmas_mps=_within("--sigma-mps", sigma_mps, 0, 1.5),

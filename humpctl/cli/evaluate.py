@@ -34,6 +34,7 @@ def evaluate(
     site: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="How the yard differs from the model. May be repeated.")
     ] = None,
+    exact: Annotated[bool, typer.Option("--exact", help="Tell humpctl that the yard is just as drawn.")] = False,
     seed: c.SeedOption = 1,
     report: o.Report = None,
     workers: o.Workers = None,
@@ -56,7 +57,7 @@ def evaluate(
     if traffic and scenario == "trio":
         raise InputError("--traffic is for the scenario `traffic`: trios are all alike")
     layout, sites = load_yard(yard), site or ["standard"]
-    chosen = Scenario(scenario, weather, seed, outer_mps or None, load_profile(traffic, layout))
+    chosen = Scenario(scenario, weather, seed, outer_mps or None, load_profile(traffic, layout), exact=exact)
     names = policy or (POLICIES if scenario == "traffic" else (*POLICIES, "static:free"))
     next(chosen.jobs(layout, 0, 1))
     parse_arms(names, layout.nominal_speed_mps, sites)  # bad input is refused before any long work

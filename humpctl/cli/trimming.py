@@ -67,7 +67,7 @@ def trimming(
     if simulate or (sigma_mps is None and grade_permille is None):
         with running(workers, scheduler, work_dir, c.console(stderr=True)) as runner:
             found = study.sweep(
-                runner, layout, Scenario("traffic", weather, seed, None, profile), inputs, policy, trains
+                runner, layout, Scenario("traffic", weather, seed, None, profile, exact=True), inputs, policy, trains
             )
         page = sweep_page(inputs, found)
         result |= {"outside_published_range": published.outside(inputs), **found.model_dump()}

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterable
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from humpctl.physics.arrays import Floats
 from humpctl.physics.resistance import bend_loss
@@ -16,6 +18,7 @@ from humpctl.survey.stored import Average, StoredSurvey, Watch, packed, restored
 from humpctl.survey.track_evidence import Landing, Outcome
 from humpctl.survey.unknowns import USUAL_N_PER_KN, Kind, Unknowns
 from humpctl.yard.layout import Route, Yard
+from humpctl.yard.schema import Accuracy
 
 SITE = ""
 """In place of a track's name."""
@@ -42,13 +45,19 @@ class Survey:
         return self.record
 
     def prior_sigmas(self) -> Floats:
-        unknowns, renewed = self.unknowns, set(self.record.renewed)
-        scales = np.ones(len(unknowns.items))
+        sigmas = self.unknowns.sigmas.copy()
         for kind, wear in self.record.wear.items():
-            scales[unknowns.kinds == kind] = wear
-        if renewed:
-            scales = np.maximum(scales, [unknown.name in renewed for unknown in unknowns.items])
-        return unknowns.sigmas * scales
+            sigmas[self.unknowns.kinds == kind] *= wear
+        return np.maximum(sigmas, self._renewed() * self._worn_sigmas) if self.record.renewed else sigmas
+
+    @cached_property
+    def _worn_sigmas(self) -> Floats:
+        """What the yard file says no longer holds of a place that has been worked on, or has belied it."""
+        return Unknowns(replace(self.yard, accuracy=Accuracy())).sigmas
+
+    def _renewed(self) -> NDArray[np.bool_]:
+        names = set(self.record.renewed)
+        return np.array([bool(names) and unknown.name in names for unknown in self.unknowns.items])
 
     def mean(self, kind: Kind, place: str, part: str = "") -> float:
         number = self.unknowns.number(kind, place, part)
@@ -162,8 +171,9 @@ class Survey:
         """One step of MacKay's empirical Bayes rule. Tracks are expected to be at least as worn as the hump."""
         unknowns, posterior, wear = self.unknowns, self.posterior, self.record.wear
         squares, measured = (posterior.means / unknowns.sigmas) ** 2, 1 - (posterior.sigmas / self.prior_sigmas()) ** 2
+        as_stated = ~self._renewed()
         for kind in _WEARING:
-            own = unknowns.kinds == kind
+            own = (unknowns.kinds == kind) & as_stated
             expected = max(wear["joint"] * wear["hump_loss"], 1.0) if kind == "track_mean" else 1.0
             square = (squares[own].sum() + tuning.WEAR_WEIGHT * expected) / (measured[own].sum() + tuning.WEAR_WEIGHT)
             wear[kind] = round(_root_within(square, tuning.WEAR_RANGE), 3)

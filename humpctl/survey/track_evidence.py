@@ -23,6 +23,7 @@ from humpctl.survey.information import Evidence
 _CLASS_M = 25.0
 _NEAR_SIGMAS = 2.5  # of a report's error: a cut that stops nearer to the wagons cannot be told from one that couples
 _WILD_SHARE = 0.03  # of the reports are of something else, and may fall anywhere
+_MOST_SIZES = 3.0
 _TAIL_SIGMAS = 1.3  # all sooner stops are one class, so that neither a skewed tail nor a wild report weighs much
 # Gauss's rule for a mean over the way to a stop: shares of the exit speed, and their weights.
 _SPEED_SHARES, _WEIGHTS = np.array([0.2123, 0.5905, 0.9114]), np.array([0.1397, 0.4585, 0.4018])
@@ -104,14 +105,15 @@ class Outcome:
     def evidence(self) -> Evidence:
         shares, slopes = self._classes(self._v2 - self._day_v2, self._own, self._slopes)
         matrix = slopes.T @ (slopes / shares[:, None])
-        score = slopes[self._found] / shares[self._found]
+        score = _bounded_score(shares, slopes, self._found, self._belief.root)
         return Evidence(self._belief.route.track, matrix, score + matrix @ self._belief.means)
 
     def scatter_evidence(self) -> tuple[float, float]:
         """The score and the information, for the square of the wagons' σ on the track."""
         variance = self._own + self._lasting
         shares, slopes = self._classes(self._v2, variance, (-self._v2 * self._per_scatter / (2 * variance))[:, None])
-        return float(slopes[self._found, 0] / shares[self._found]), float(slopes[:, 0] @ (slopes[:, 0] / shares))
+        score = _bounded_score(shares, slopes, self._found, np.ones((1, 1)))
+        return float(score[0]), float(slopes[:, 0] @ (slopes[:, 0] / shares))
 
     def log_odds(self, more_n_per_kn: float) -> float:
         """That the track's loss is so much more than is believed."""
@@ -132,6 +134,17 @@ class Outcome:
         shares = np.diff(ndtr(stopped[worst]), prepend=0.0, append=1.0)
         changes = np.diff(-(density[:, None] * slopes)[worst], axis=0, prepend=0.0, append=0.0)
         return (1 - _WILD_SHARE) * shares + _WILD_SHARE * self._wild, (1 - _WILD_SHARE) * changes
+
+
+def _bounded_score(shares: Floats, slopes: Floats, found: int, root: Floats) -> Floats:
+    """A class that was held to be next to impossible has a score far beyond what a linear step can take.
+
+    So every class's is cut down to a few times the usual size, in the σ of the belief, and they are centred again.
+    """
+    scores = slopes / shares[:, None]
+    sizes = np.linalg.norm(scores @ root, axis=1)
+    scores *= np.minimum(_MOST_SIZES * (shares @ sizes) / np.maximum(sizes, 1e-12), 1.0)[:, None]
+    return np.asarray(scores[found] - shares @ scores)
 
 
 def _air_n_per_kn(launch: Launch, node: int) -> Floats:

@@ -4,7 +4,7 @@ Distances are metres from the crest, and a positive grade falls. The routes form
 their sections up to the switch where they part, and none after it.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from humpctl.errors import InputError
@@ -133,6 +133,10 @@ class Yard:
         if track not in self.routes:
             raise InputError(f"yard {self.id} has no track {track!r}; it has {some_of(self.routes)}")
         return self.routes[track]
+
+    def stated_exact(self) -> "Yard":
+        """As if its file said that it is just as drawn, and that its wagons are the published ones."""
+        return replace(self, accuracy=Accuracy.model_validate(dict.fromkeys(Accuracy.model_fields, 0.0)))
 
     def position(self, name: str) -> Position:
         if name not in self.positions:

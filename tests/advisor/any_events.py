@@ -64,6 +64,7 @@ EVENTS = st.one_of(
         cover=st.integers(0, 12),
     ),
     event(i.ResetCalibration),
+    event(i.TrackWork, track=tracks) | event(i.TrackWork, section=sections),
     event(i.Acknowledge, id=st.sampled_from(["list_mismatch:T", "stall:T:1"])),
     st.just((Outage, {})),
     st.just((Condition, {"kind": "journal", "message": "full"})),

@@ -16,8 +16,8 @@ from validation.cases import cut_of
 
 
 @pytest.fixture(scope="module")
-def sample(yard):
-    return run_train(yard, job_of(yard, *read_sorting_list(SAMPLE_TRAIN, yard).cuts, free_m=500))
+def sample(exact_yard):
+    return run_train(exact_yard, job_of(exact_yard, *read_sorting_list(SAMPLE_TRAIN, exact_yard).cuts, free_m=500))
 
 
 def entries(run):

@@ -54,9 +54,9 @@ def test_a_list_corrected_while_tables_are_built_gets_a_plan_of_its_own(yard):
     assert [cut.track for cut in plan.cuts] == ["5", "9"]
 
 
-def test_the_plan_spreads_a_hard_group(yard):
+def test_the_plan_spreads_a_hard_group(exact_yard):
     def second_speeds_mps(*tracks):
-        advisor, messages = listed(yard, *(loaded(track) for track in tracks))
+        advisor, messages = listed(exact_yard, *(loaded(track) for track in tracks))
         pushing = Humping(ts=TS, train_id="T", state="pushing", speed_mps=2.2)
         return [cut.mode[1] for cut in only(messages + deliver(advisor.handle, [pushing]), Plan)[-1].cuts]
 

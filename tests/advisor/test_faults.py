@@ -56,9 +56,9 @@ def test_a_faulty_section_is_named_and_every_cut_keeps_its_identity(yard, fault,
 
 
 @pytest.mark.parametrize(("fault", "train"), [("missing", 48), ("skew", 4)])
-def test_one_lost_or_misdated_edge_does_not_shift_the_count_of_cuts(yard, fault, train):
-    job = next(jobs(yard, 1, 4001, first=train))
-    trial = run_trial(yard, replace(job, cuts=job.cuts[:12]), Site(faults=(fault,)), TABLES.build)
+def test_one_lost_or_misdated_edge_does_not_shift_the_count_of_cuts(exact_yard, fault, train):
+    job = next(jobs(exact_yard, 1, 4001, first=train))
+    trial = run_trial(exact_yard, replace(job, cuts=job.cuts[:12]), Site(faults=(fault,)), TABLES.build)
     assert_safe(trial)
     assert "list_mismatch" not in kinds(trial)
 

@@ -20,7 +20,7 @@ def long_job(yard):
 
 def test_a_far_cut_gets_new_tables_once_it_is_near(yard):
     advisor, tables, simulator = (
-        Advisor(yard, FIXED_SPEED),
+        Advisor(yard, FIXED_SPEED.model_copy(update={"learn": False})),  # a survey would renew the tables too
         SharedTables(),
         Simulator(yard, long_job(yard), START_UNIX_S),
     )

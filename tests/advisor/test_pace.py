@@ -32,11 +32,11 @@ def test_the_locomotive_is_told_to_slow_in_time():
     assert speed_now_mps(120, cuts, 0.05) == (2.2, 3)
 
 
-def test_the_hump_is_fast_for_easy_cuts_and_slows_for_a_hard_group(yard):
+def test_the_hump_is_fast_for_easy_cuts_and_slows_for_a_hard_group(exact_yard):
     easy = [loaded(track, 3) for track in ("9", "32", "12", "25")]
     hard = [(empty, loaded)[number % 2](str(1 + number % 2)) for number in range(9)]
-    job = job_of(yard, *easy, *hard, *easy, free_m=700)
-    run = run_train(yard, job, [truth()] * 17, Site(follows_speed_advice=True), advisor=Advisor(yard))
+    job = job_of(exact_yard, *easy, *hard, *easy, free_m=700)
+    run = run_train(exact_yard, job, [truth()] * 17, Site(follows_speed_advice=True), advisor=Advisor(exact_yard))
     caps_mps = [cut.humping_speed_mps for cut in run.of(Plan)[0].cuts]
     pushed_mps = np.diff([r.free_m for r in run.results]) / np.diff([r.free_s for r in run.results])
     assert caps_mps[1] == caps_mps[-1] == 2.2

@@ -30,9 +30,9 @@ def statuses(run, track):
 
 
 @pytest.fixture(scope="module")
-def fenced(yard):
+def fenced(exact_yard):
     return humped(
-        yard,
+        exact_yard,
         loaded("20"),
         loaded("9"),
         restricted("3", behind=2),

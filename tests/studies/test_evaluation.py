@@ -10,6 +10,7 @@ from humpctl.studies.evaluation.figures import figures_of, risk_ratio
 from humpctl.studies.evaluation.report import findings_of, title_of, write_report
 from humpctl.studies.evaluation.runs import Arm, Tally, run_shift
 from humpctl.studies.evaluation.scenarios import Scenario
+from humpctl.studies.evaluation.tasks import Fitting, Tuning, fit, tune
 from humpctl.studies.runner import Runner
 from humpsim.results import Summary
 from humpsim.traffic import Profile
@@ -25,7 +26,7 @@ def compare(request, workers=None):
 @pytest.fixture(scope="module")
 def comparison():
     arms = parse_arms(["table", "static", "thesis", "humpctl", "oracle", "humpctl@advised"], 2.2, ["standard"])
-    return compare(Request("reference", Scenario("traffic", "mild", 7), arms, 5))
+    return compare(Request("reference", Scenario("traffic", "mild", 7, exact=True), arms, 5))
 
 
 def test_humpctl_keeps_its_lead_on_a_small_seeded_run(comparison):
@@ -38,6 +39,26 @@ def test_humpctl_keeps_its_lead_on_a_small_seeded_run(comparison):
     assert ours.unadvised_entries == 0
     assert ours.advice_changed < 0.05
     assert 0.9 * ours.wagons_per_hour < comparison.policies["humpctl@advised"].wagons_per_hour <= ours.wagons_per_hour
+
+
+def test_on_a_worn_site_the_rivals_are_fitted_to_it_and_measuring_a_cut_pays(yard):
+    scenario, site = Scenario("traffic", "mild", 7), "worn:2"
+    lookups = tune(Tuning(yard, scenario, (1.7,), 2))
+    aims = {site: fit(Fitting(yard, scenario, site, lookups[1.7], 40))}
+    arms = [Arm(policy, 1.7, site) for policy in ("table", "rollability")]
+    table, measuring = (
+        figures_of(arm, own, False) for arm, own in run_shift(yard, scenario, arms, lookups, 0, 10, aims=aims).items()
+    )
+    assert max(table.coupling_over_5_kmh, measuring.coupling_over_5_kmh) < 0.1
+    assert measuring.window_m < 0.95 * table.window_m
+    assert sum(aims[site]["rollability"].variances) < 0.85 * sum(aims[site]["table"].variances)
+
+
+def test_static_can_follow_its_own_planned_speeds(yard):
+    arms = parse_arms(["static@advised", "static@1.7", "static@2.2"], 1.7, ["standard"])
+    tallies = run_shift(yard, Scenario("traffic", "mild", 7), arms, {}, 0, 1)
+    advised, slow, fast = (tallies[arm][0].humping_s for arm in arms)
+    assert fast < advised < slow
 
 
 def test_the_report_stands_alone(comparison, tmp_path):

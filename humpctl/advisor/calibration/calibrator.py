@@ -8,7 +8,7 @@ from humpctl.advisor.state.run import Run
 from humpctl.advisor.state.site import Learned, Spread
 from humpctl.advisor.state.track import Sighting
 from humpctl.advisor.state.yard_state import YardState
-from humpctl.messages.inputs import Input, ResetCalibration, TrackWork
+from humpctl.messages.inputs import Input, ResetCalibration, TrackState, TrackWork
 from humpctl.messages.outputs import Calibration
 from humpctl.physics.kernel import FULL_POWER_MPS, RELEASED_MPS
 
@@ -45,8 +45,8 @@ class Calibrator:
             self._surveyor.launch(run, steered=False)
         self._due |= run.done and run.cut in run.cut.train.cuts[-1:]
 
-    def at_report(self, sighting: Sighting, free_length_m: float) -> None:
-        self._surveyor.take_report(sighting, free_length_m)
+    def at_report(self, report: TrackState, sighting: Sighting | None) -> None:
+        self._surveyor.take_report(report, sighting)
 
     def take_command(self, event: Input) -> None:
         survey = self._site.survey

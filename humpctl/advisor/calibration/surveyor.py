@@ -11,6 +11,7 @@ from humpctl.advisor.state.run import Run
 from humpctl.advisor.state.track import Sighting
 from humpctl.advisor.state.tuning import REPORT_DELAY_S
 from humpctl.advisor.state.yard_state import YardState
+from humpctl.messages.inputs import TrackState
 from humpctl.physics.kernel import FULL_POWER_MPS, RELEASED_MPS
 from humpctl.survey.hump_evidence import HumpRun
 from humpctl.survey.track_evidence import Landing, Launch
@@ -21,7 +22,9 @@ from humpctl.survey.unknowns import published_n_per_kn
 class _Awaited:
     launch: Launch
     landing: Landing | None = None
-    """By a report that came while the cut was thought to be rolling still."""
+    reported_s: float = 0.0
+    counted: bool = False
+    """Otherwise the report came while the cut was thought to be rolling still, and a later one may replace it."""
     rested_s: float | None = None
 
 
@@ -30,6 +33,8 @@ class Surveyor:
         self._update = update
         self._state = state
         self._awaited: dict[CutState, _Awaited] = {}
+        self._refilled_s: dict[str, float] = {}
+        """By track: when it was last reported to have changed in a way that no cut explains."""
         self._queue: deque[HumpRun | Landing | None] = deque()
 
     def launch(self, run: Run, steered: bool) -> None:
@@ -63,21 +68,19 @@ class Surveyor:
         spreads = state.site.timestamp_sigma_s, state.model.randomness.bend_gamma_shape**-0.5
         self._queue.append(HumpRun(estimate.course, estimate.series.forces.conditions, edges_s, *spreads))
 
-    def take_report(self, sighting: Sighting, free_length_m: float) -> None:
+    def take_report(self, report: TrackState, sighting: Sighting | None) -> None:
         """A cut that couples sooner than forecast must count like any other, or tracks would seem to roll badly."""
-        awaited = self._awaited.get(sighting.cut)
-        if awaited is None or sighting.cut.phase not in (Phase.ON_TRACK, Phase.AT_REST):
-            return
-        sigma_m, first = self._state.site.survey.report_sigma_m, awaited.landing or sighting
-        if (
-            free_length_m
-            > self._state.tracks[sighting.cut.route.track].report_before_m + tuning.EMPTIED_SIGMAS * sigma_m
-        ):
-            self.pass_over(sighting.cut)
-            return
-        awaited.landing = Landing(awaited.launch, first.nearest_m, free_length_m, sigma_m, sighting.expected_m)
-        if sighting.counted:
-            self._queue.append(self._awaited.pop(sighting.cut).landing)
+        state, sigma_m = self._state, self._state.site.survey.report_sigma_m
+        gain_m = report.free_length_m - state.tracks[report.track].report_before_m
+        if (gain_m if sighting else abs(gain_m)) > tuning.REFILLED_SIGMAS * sigma_m:
+            self._refilled_s[report.track] = state.now_s
+            if sighting:
+                self.pass_over(sighting.cut)
+        awaited = self._awaited.get(sighting.cut) if sighting else None
+        if sighting and awaited and not awaited.counted and sighting.cut.phase in (Phase.ON_TRACK, Phase.AT_REST):
+            nearest_m = (awaited.landing or sighting).nearest_m
+            awaited.landing = Landing(awaited.launch, nearest_m, report.free_length_m, sigma_m, sighting.expected_m)
+            awaited.reported_s, awaited.counted = state.now_s, sighting.counted
 
     def forget(self, track: str | None) -> None:
         """What is still on its way from that track, or from any."""
@@ -88,14 +91,7 @@ class Surveyor:
     def work(self, finish: bool) -> bool:
         """With `finish` it solves for whatever evidence there is. Returns whether it did anything."""
         state, survey = self._state, self._state.site.survey
-        for cut, awaited in list(self._awaited.items()):
-            if cut.phase is Phase.AT_REST and awaited.rested_s is None:
-                awaited.rested_s = state.now_s
-            waited = awaited.rested_s is not None and (
-                awaited.landing or abs(state.now_s - awaited.rested_s) > REPORT_DELAY_S
-            )
-            if waited or not state.tracks[cut.route.track].holds(cut):
-                self._queue.append(self._awaited.pop(cut).landing)
+        self._queue_landings()
         if not (self._queue or survey.due or (finish and survey.unsolved)):
             return False
         rolling = [run for run in state.runs if run.started]
@@ -114,3 +110,21 @@ class Surveyor:
         if not rolling and (survey.due or (finish and survey.unsolved)):
             survey.solve()
         return True
+
+    def _queue_landings(self) -> None:
+        """Those that no better report will follow. One that came as other tracks were refilled is not the cut's."""
+        state, now_s = self._state, self._state.now_s
+        for cut, awaited in list(self._awaited.items()):
+            if cut.phase is Phase.AT_REST and awaited.rested_s is None:
+                awaited.rested_s = now_s
+            if awaited.landing and abs(now_s - awaited.reported_s) <= tuning.TOGETHER_S:
+                continue
+            waited = awaited.rested_s is not None and (
+                awaited.landing or abs(now_s - awaited.rested_s) > REPORT_DELAY_S
+            )
+            if waited or not state.tracks[cut.route.track].holds(cut):
+                refilled = any(
+                    abs(at_s - awaited.reported_s) <= tuning.TOGETHER_S for at_s in self._refilled_s.values()
+                )
+                self._queue.append(None if refilled else awaited.landing)
+                del self._awaited[cut]

@@ -67,6 +67,7 @@ export function showActions(state) {
       close: (track) => act("close-track", { track, closed: true }),
       open: (track) => act("close-track", { track, closed: false }),
       lift: (track) => act("fence", { track, fenced: false }),
+      regraded: (track) => act("track-work", { track }),
     }),
     form("retarder", [among(positions)], {
       out: (position) => act("switch-out", { position, out: true }),

@@ -36,7 +36,7 @@ const WORDS = {
   noDomain: ["No tables for this cut.", "Для цього відчепа немає таблиць."],
   token: ["Operator's token and name", "Токен та ім’я оператора"], name: ["Name", "Ім’я"], keep: ["Keep", "Зберегти"],
   upload: ["Upload a train list", "Завантажити сортувальний листок"], send: ["Send", "Надіслати"],
-  closing: ["Close or open a track", "Закрити чи відкрити колію"], close: ["Close", "Закрити"], open: ["Open", "Відкрити"],
+  closing: ["Close or open a track", "Закрити чи відкрити колію"], close: ["Close", "Закрити"], open: ["Open", "Відкрити"], regraded: ["Regraded", "Виправлено профіль"],
   lift: ["Lift the fence", "Зняти огородження"], retarder: ["Switch a retarder out or in", "Вимкнути чи ввімкнути сповільнювач"],
   out: ["Switch out", "Вимкнути"], back: ["Switch in", "Увімкнути"], repaired: ["Repaired", "Відремонтовано"],
   length: ["Correct a free length, m", "Виправити вільну довжину, м"], correct: ["Correct", "Виправити"],

@@ -92,11 +92,11 @@ def run_shift(
     """`aims` are by site and policy. Where there is none, a rival aims by the model."""
     free_tables = scenario.tables(pinned=False)
     pinned_tables = scenario.tables() if scenario.name == "trio" else free_tables
-    advisors = {
-        arm: (Oracle if arm.policy == "oracle" else Advisor)(yard, Model(advise_humping_speed=arm.speed_mps is None))
-        for arm in arms
-        if arm.policy in LIVE_POLICIES
-    }
+    advisors: dict[Arm, Advisor] = {}
+    for arm in (arm for arm in arms if arm.policy in LIVE_POLICIES):
+        told = yard.stated_exact() if scenario.exact or scenario.name == "trio" or arm.policy == "oracle" else yard
+        model = Model(advise_humping_speed=arm.speed_mps is None)
+        advisors[arm] = (Oracle if arm.policy == "oracle" else Advisor)(told, model)
     tallies: dict[Arm, list[Tally]] = {arm: [] for arm in arms}
     plans: dict[object, list[FixedCut]] = {}
     for number, train in enumerate(scenario.jobs(yard, first, count)):

@@ -34,6 +34,8 @@ class Scenario:
     traffic: Profile = STANDARD
     any_fill: bool = False
     """Tracks are anything from empty to just able to take the train's cuts, as over a whole day."""
+    exact: bool = False
+    """humpctl is told that the yard is just as drawn, so it needs no survey. The thesis's trio always is."""
 
     @property
     def shift_trains(self) -> int:

@@ -13,7 +13,8 @@ from humpctl.yard.layout import Route, Yard
 from humpctl.yard.loading import parse_yard
 from humpctl.yard.schema import YARD_FORMAT
 
-_SHORTEST_M = 0.5  # that a section or a grade is left with
+_SHORTEST_M = 0.5  # that a section is left with
+_SHORTEST_CHANGE_M = 5.0  # of grade
 _HEADING = """# Yard {yard}, corrected by its survey after {cuts} cuts. Items name the tracks that have them.
 # Grades are those that cuts feel, about their common mean. They are no basis for earthworks without a levelling.
 """
@@ -74,12 +75,17 @@ def corrected_yard(yard: Yard, found: Findings) -> str:
 
 
 def _profile(route: Route, stretches: list[Stretch]) -> list[Item]:
-    items = []
+    """The branches of a switch lie at one height, so the change of a stretch that starts in one is put behind it."""
+    items, changes = [], []
+    switch_ends_m = {section.from_m: section.to_m for section in route.sections if section.is_switch}
+    for one in stretches:
+        if (length_m := one.to_m - (start_m := switch_ends_m.get(one.from_m, one.from_m))) > _SHORTEST_CHANGE_M:
+            change_mm = (one.grade_permille.measured - one.grade_permille.drawn) * (one.to_m - one.from_m)
+            changes.append((start_m, one.to_m, change_mm / length_m))
     for grade in route.profile:
-        ends_m = {m for one in stretches for m in (one.from_m, one.to_m) if grade.from_m + 1e-3 < m < grade.to_m - 1e-3}
+        ends_m = {m for one in changes for m in one[:2] if grade.from_m + 1e-3 < m < grade.to_m - 1e-3}
         for from_m, to_m in pairwise([grade.from_m, *sorted(ends_m), grade.to_m]):
-            within = (one.grade_permille for one in stretches if one.from_m < (from_m + to_m) / 2 < one.to_m)
-            change = sum(one.measured - one.drawn for one in within)
+            change = sum(permille for start_m, end_m, permille in changes if start_m < (from_m + to_m) / 2 < end_m)
             start, end = (round(grade.permille_at(place_m) + change, 3) for place_m in (from_m, to_m))
             bow = {} if start == end else {"end_grade_permille": end}
             items.append({"to_m": round(to_m, 4), "grade_permille": start} | bow)
