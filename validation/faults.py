@@ -78,7 +78,7 @@ def outcome_of(trial: Trial, name: str) -> Outcome:
 
 
 def outcomes_on(names: list[str], seed: int, number: int) -> dict[str, Outcome]:
-    yard, tables = load_yard(), SharedTables()
+    yard, tables = load_yard().stated_exact(), SharedTables()
     job = next(jobs(yard, 1, seed, first=number))
     found = {}
     for name in names:

@@ -21,7 +21,7 @@ _SHIFT_TRAINS = 10
 
 
 def shift(seed: int, wagon_share: float, trains: int, first: int) -> Counter[str]:
-    yard, counts, unix_s = load_yard(), Counter[str](), START_UNIX_S
+    yard, counts, unix_s = load_yard().stated_exact(), Counter[str](), START_UNIX_S
     advisor = Advisor(yard)
     for job in jobs(yard, min(_SHIFT_TRAINS, trains - first), seed, first=first):
         simulator = Simulator(yard, with_restricted(job, 1.0, wagon_share), unix_s, Site(follows_speed_advice=True))

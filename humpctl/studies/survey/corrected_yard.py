@@ -1,11 +1,10 @@
 """A yard file with the measured joints, grades and delays in place of the drawn ones."""
 
+import json
 from collections.abc import Callable
 from dataclasses import asdict
 from itertools import pairwise
 from typing import Any
-
-import tomli_w
 
 from humpctl.studies.survey.findings import Findings, Stretch
 from humpctl.survey.unknowns import joint_of
@@ -69,8 +68,28 @@ def corrected_yard(yard: Yard, found: Findings) -> str:
         },
         "positions": written(_positions, lambda item: yard.positions[item["id"]].from_m),
     }
-    text = _HEADING.format(yard=yard.id, cuts=found.cuts) + tomli_w.dumps(content)
+    text = _HEADING.format(yard=yard.id, cuts=found.cuts) + _toml(content)
     parse_yard(text, "the corrected yard")
+    return text
+
+
+def _toml(content: Item) -> str:
+    """One item a line, as in the built-in yards. TOML writers give every value a line of its own."""
+
+    def inline(value: object) -> str:
+        if isinstance(value, dict):
+            return f"{{ {', '.join(f'{key} = {inline(item)}' for key, item in value.items())} }}"
+        return json.dumps(value, ensure_ascii=False)
+
+    def line(key: str, value: object) -> str:
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            return "".join([f"{key} = [\n", *(f"    {inline(item)},\n" for item in value), "]\n"])
+        return f"{key} = {inline(value)}\n"
+
+    tables = {name: table for name, table in content.items() if isinstance(table, dict)}
+    text = "".join(line(key, value) for key, value in content.items() if key not in tables)
+    for name, table in tables.items():
+        text += f"\n[{name}]\n" + "".join(line(key, value) for key, value in table.items())
     return text
 
 

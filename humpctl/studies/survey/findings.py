@@ -178,6 +178,6 @@ def _unknown(survey: Survey, joints: list[Joint], hump: dict[str, Stretch], trac
     if not survey.record.landings:
         lines.append("Every track's grade. It is measured from reports of the free length that follow each cut.")
     elif names := [track.track for track in tracks if track.landings < _FEW_LANDINGS]:
-        lines.append(f"The grade of track {some_of(names)}, each with under {_FEW_LANDINGS} cuts seen to rest.")
+        lines.append(f"The exact grade of track {some_of(names)}, each with under {_FEW_LANDINGS} cuts seen to rest.")
     lines.append("The common mean of the grades, and the delay that all edges share. No advice needs them.")
     return lines

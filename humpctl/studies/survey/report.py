@@ -29,7 +29,7 @@ def page_of(yard: Yard, found: Findings) -> Page:
         Part(
             "Tracks, by the windows that regrading would save",
             ("track", "cuts seen to rest", *(f"{name}, ‰" for name in figures), "window saved, m a cut"),
-            [(t.track, t.landings, *_cells(t.mean_grade_permille), f"{t.window_saved_m:+.0f}") for t in found.tracks],
+            [(t.track, t.landings, *_cells(t.mean_grade_permille), f"{t.window_saved_m:+z.0f}") for t in found.tracks],
             [
                 "Grades are means over the track, and a positive one falls. "
                 "The saving is the model's, for single wagons in calm weather."
@@ -67,7 +67,7 @@ def page_of(yard: Yard, found: Findings) -> Page:
 
 def _cells(measure: Measure) -> tuple[str, str, str]:
     low, high = measure.interval
-    return f"{measure.drawn:.2f}", f"{measure.measured:.2f}", f"{low:.2f} to {high:.2f}"
+    return f"{measure.drawn:z.2f}", f"{measure.measured:z.2f}", f"{low:z.2f} to {high:z.2f}"
 
 
 def _draw_profile(axes: "Axes", stretches: list[Stretch], from_m: float) -> None:
