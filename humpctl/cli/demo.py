@@ -41,10 +41,11 @@ def demo(
     import asyncio
     import os
     import secrets
+    from contextlib import nullcontext
 
     from humpctl.service.http import listen
     from humpctl.settings import parse_host_port
-    from humpctl.studies.demo import run_demo
+    from humpctl.studies.demo import run_demo, told_exactly
     from humpctl.studies.processes import LOOPBACK, free_port
     from humpctl.trains.sorting_list import SAMPLE_TRAIN
     from humpctl.yard.loading import load_yard
@@ -55,7 +56,7 @@ def demo(
     # Bad input should be refused here and now, not by a child process.
     layout = load_yard(yard)
     next(jobs(layout, 1, seed, weather=weather, traffic=load_profile(profile, layout)))
-    site_named(site)
+    as_drawn = site_named(site) == site_named("standard")
     host, port = parse_host_port(http)
     with listen(host, port) as probe:
         http = f"{f'[{host}]' if ':' in host else host}:{probe.getsockname()[1]}"
@@ -91,9 +92,12 @@ def demo(
     broker_port = free_port()
     notes.print(f"The broker is at mqtt://{LOOPBACK}:{broker_port}")
     notes.print("If this is the first start, compiling the kernels takes about half a minute.", style="dim")
+    if as_drawn:
+        notes.print("This site is just as drawn, and the daemon is told so. On --site worn it must survey first.")
     show = (lambda _: None) if as_json else _Ticker().show
     try:
-        summary = asyncio.run(run_demo(yard, layout.id, http, flags, show, state_dir, broker_port))
+        with told_exactly(yard) if as_drawn else nullcontext(yard) as source:
+            summary = asyncio.run(run_demo(source, layout.id, http, flags, show, state_dir, broker_port))
     except asyncio.CancelledError:
         raise typer.Exit(143) from None  # as for any process ended by SIGTERM
     print_summary(summary, as_json)

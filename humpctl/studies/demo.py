@@ -2,7 +2,10 @@
 
 import asyncio
 import signal
-from collections.abc import Callable, Sequence
+import tempfile
+import tomllib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import aiomqtt
@@ -13,7 +16,20 @@ from humpctl.messages.outputs import OUTPUTS
 from humpctl.messages.topics import Topics
 from humpctl.studies.processes import LOOPBACK, embedded_broker, free_port
 from humpctl.studies.rig import run_rig
+from humpctl.yard.loading import yard_text
+from humpctl.yard.schema import Accuracy
 from humpsim.hil import WireSummary
+
+
+@contextmanager
+def told_exactly(yard_source: str) -> Iterator[str]:
+    """A copy of the yard file which states that the yard is just as drawn, unless it states an accuracy already."""
+    text = yard_text(yard_source)
+    if "accuracy" not in tomllib.loads(text):
+        text += "\n[accuracy]\n" + "".join(f"{name} = 0\n" for name in Accuracy.model_fields)
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "yard.toml")).write_text(text, encoding="utf-8")
+        yield str(path)
 
 
 async def run_demo(

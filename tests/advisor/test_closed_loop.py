@@ -69,7 +69,7 @@ def test_a_light_wagon_that_rolls_well_is_not_taken_to_roll_for_ever(exact_yard,
 def test_other_layouts(small_yard):
     for layout in (small_yard, one_position_yard()):
         trains = [replace(job, free_lengths_m=dict.fromkeys(layout.routes, 350.0)) for job in jobs(layout, 4, seed=2)]
-        summary = Summary.of(run_trains(layout, trains))
+        summary = Summary.of(run_trains(layout.stated_exact(), trains))
         assert summary.entry_advices == summary.entries >= summary.cuts
         assert summary.cuts_over_5_kmh <= 0.15 * summary.cuts
         assert summary.cuts_over_10_kmh == summary.stalled_cuts == 0

@@ -18,11 +18,11 @@ def long_job(yard):
     return job_of(yard, *(loaded(str(1 + 7 * number % 31)) for number in range(LAST - 1)), loaded("32"), free_m=600)
 
 
-def test_a_far_cut_gets_new_tables_once_it_is_near(yard):
+def test_a_far_cut_gets_new_tables_once_it_is_near(exact_yard):
     advisor, tables, simulator = (
-        Advisor(yard, FIXED_SPEED.model_copy(update={"learn": False})),  # a survey would renew the tables too
+        Advisor(exact_yard, FIXED_SPEED.model_copy(update={"learn": False})),  # a survey would renew the tables too
         SharedTables(),
-        Simulator(yard, long_job(yard), START_UNIX_S),
+        Simulator(exact_yard, long_job(exact_yard), START_UNIX_S),
     )
     orders, reported = [], []
 

@@ -199,5 +199,5 @@ def test_a_format_1_journal_opens_whole(tmp_path, cli):
     assert [train["wagons"] for train in json_of(cli(tmp_path, "--list", "--json"))["trains"]] == [5]
     result = json.loads(cli(tmp_path, "--json").stdout)
     assert result["advices"] > 8
-    assert result["mean_change_mps"] < 0.5  # today's advice allows for a worn yard
+    assert result["largest_change_mps"] < 2.5  # today's advice allows for a worn yard
     assert keeper_on(tmp_path).advisor.memory().tracks["Ash"].reported_s

@@ -91,7 +91,7 @@ def test_only_pinned_policies_leave_a_trios_outer_cuts_alone(yard):
 
 
 @pytest.mark.parametrize(
-    "name", ["best", "static:loose", "static@advised", "static@fast", "static@nan", "humpctl/muddy"]
+    "name", ["best", "static:loose", "table@advised", "static@fast", "static@nan", "humpctl/muddy"]
 )
 def test_a_wrong_policy(name):
     with pytest.raises(InputError):
