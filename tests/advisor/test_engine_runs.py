@@ -112,7 +112,7 @@ def test_a_report_after_trimming_teaches_nothing_of_the_track(yard):
         if trimmed:
             scene.shunt(scene.engine("12", work_s=1, speed_mps=7))
         scene.send(TrackState, track="12", free_length_m=386.0)
-        scene.wait(5)
+        scene.wait(2000)
         return scene.advisor.learned.survey.landings.get("12", 0)
 
     assert (park_cuts(False), park_cuts(True)) == (1, 0)
