@@ -28,9 +28,9 @@ _JOURNAL_MB = 50
 _TRAINS_A_WEATHER = 50
 
 
-def soak(yard_source: str, trains: int, seed: int, folder: Path) -> None:
+def soak(yard_source: str, trains: int, seed: int, folder: Path, exact: bool) -> None:
     yard, store = load_yard(yard_source), Store(folder, Retention(most_mb=_JOURNAL_MB))
-    keeper = Keeper(yard, yard_text(yard_source), Model(), Learned(), store)
+    keeper = Keeper(yard.stated_exact() if exact else yard, yard_text(yard_source), Model(), Learned(), store)
     warm_up(yard, Model())
     keeper.resume()
     gc.collect()
@@ -74,6 +74,7 @@ if __name__ == "__main__":
     parser.add_argument("--yard", default="reference")
     parser.add_argument("--trains", type=int, default=200)
     parser.add_argument("--seed", type=int, default=5001)
+    parser.add_argument("--exact", action="store_true", help="tell the advisor that the yard is just as drawn")
     flags = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        soak(flags.yard, flags.trains, flags.seed, Path(scratch))
+        soak(flags.yard, flags.trains, flags.seed, Path(scratch), flags.exact)
