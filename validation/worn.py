@@ -37,6 +37,7 @@ from humpsim.scenario import site_named
 from humpsim.simulator import Simulator
 
 _FIRST_TRAINS = 5
+_FEWEST_DRAWS = 5
 _TUNING_TRAINS = 12
 _RIVALS = ("table", "rollability")
 _WITH_RIVALS = ("worn", "other-physics", "standard")
@@ -126,8 +127,7 @@ def survey_errors(yard: Yard, learned: Learned, built: AsBuilt) -> dict[str, lis
     return dict(errors)
 
 
-def _over_draws(amounts: Floats, units: Floats, scale: float, digits: int) -> str:
-    """Trains of one draw share its errors, so draws are the independent units."""
+def _with_interval(amounts: Floats, units: Floats, scale: float, digits: int) -> str:
     value, count = amounts.sum() / units.sum(), len(units)
     if count < 2:
         return f"{scale * value:.{digits}f}"
@@ -138,12 +138,15 @@ def _over_draws(amounts: Floats, units: Floats, scale: float, digits: int) -> st
 
 
 def _row(site: str, outcomes: Sequence[Outcome], trains: slice) -> str:
+    """Trains of one draw share its errors, so draws are the independent units. With too few of them, trains must do."""
+    tallies = [tally for one in outcomes for tally in one.tallies[trains]]
+    units = [one.tallies[trains] for one in outcomes] if len(outcomes) >= _FEWEST_DRAWS else [[t] for t in tallies]
+
     def column(name: str) -> Floats:
-        return np.array([sum(getattr(t.summary, name) for t in one.tallies[trains]) for one in outcomes], float)
+        return np.array([sum(getattr(tally.summary, name) for tally in unit) for unit in units], float)
 
     cuts, over = column("cuts"), column("cuts_over_5_kmh")
-    windows_m = np.array([sum(tally.windows_m for tally in one.tallies[trains]) for one in outcomes])
-    tallies = [tally for one in outcomes for tally in one.tallies[trains]]
+    windows_m = np.array([sum(tally.windows_m for tally in unit) for unit in units])
     stated, happened = np.array([pair for t in tallies for pair in t.forecasts["coupling over 5 km/h"]]).sum(axis=0)
     warned, warned_over = np.array([pair for one in outcomes for pair in one.warned[trains]]).sum(axis=0)
     cells = [
@@ -151,9 +154,9 @@ def _row(site: str, outcomes: Sequence[Outcome], trains: slice) -> str:
         f"{trains.start + 1}–{trains.stop}",
         len(outcomes),
         int(cuts.sum()),
-        _over_draws(over, cuts, 100, 1),
-        _over_draws(column("cuts_over_10_kmh"), cuts, 100, 2),
-        _over_draws(windows_m, cuts, 1, 0),
+        _with_interval(over, cuts, 100, 1),
+        _with_interval(column("cuts_over_10_kmh"), cuts, 100, 2),
+        _with_interval(windows_m, cuts, 1, 0),
         f"{100 * column('stalled_cuts').sum() / cuts.sum():.1f}",
         f"{happened / stated:.2f}",
         f"{100 * warned / cuts.sum():.0f}",
