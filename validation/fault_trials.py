@@ -92,7 +92,7 @@ def is_false(told: Alarm | Hold, simulator: Simulator, yard: Yard) -> bool:
     result = results[min(told.cut or 1, len(results)) - 1]
     ahead = [other for other in results[: result.number] if other.track == result.track]
     taken_m = sum(job.cuts[other.number - 1].length_m + other.window_m * (other is not result) for other in ahead)
-    no_room = taken_m + _ROOM_SLACK_M > job.free_lengths_m[result.track]
+    no_room = taken_m + _ROOM_SLACK_M > simulator.free_lengths_m[result.track]
     entered_fast = any(p.entry_mps > yard.positions[p.position].highest_entry_mps for p in result.passages)
     left_the_hump = len(result.passages) == len(yard.routes[result.track].positions) and result.passages[-1].exit_s
     happened = {

@@ -71,6 +71,8 @@ class TrackState(Input):
     """From the park retarder's exit to the first standing wagon."""
     closed: StrictBool | None = None
     """Left out, the track stays as it was."""
+    confirmed: StrictBool | None = None
+    """A person has seen it, so it is believed however much room it gains."""
 
 
 class Weather(Input):
@@ -139,6 +141,17 @@ class Resume(Command):
 
     hold: str | None = Field(default=None, max_length=200)
     """The id of the one hold to release."""
+
+
+class Reroute(Command):
+    """A cut is to go to another track than its listed one. The route has been set, or will be."""
+
+    TOPIC = "reroute"
+
+    train_id: Label
+    cut: int = Field(ge=1, strict=True)
+    track: Label | None = None
+    """Left out, it is the spare track that has been proposed for the cut."""
 
 
 class PushDown(Command):
@@ -232,6 +245,7 @@ INPUTS = (
     Acknowledge,
     Resync,
     Resume,
+    Reroute,
     PushDown,
     Fence,
     CloseTrack,

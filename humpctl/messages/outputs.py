@@ -16,6 +16,7 @@ HoldKind = Literal[
     "blind",
     "shunting",
     "stall",
+    "fouling",
     "roll_back",
     "section_fault",
     "closed_track",
@@ -122,6 +123,14 @@ class HumpingSpeed(Message):
     """That cut is then to be pushed down."""
 
 
+class Spare(_Part):
+    """A proposal. Sent back as a `reroute`, it lets the hump go on."""
+
+    train_id: str
+    cut: int
+    track: str
+
+
 class Hold(_Part):
     """A reason why the hump must stop: at once, or before a cut."""
 
@@ -135,6 +144,8 @@ class Hold(_Part):
     train_id: str | None = None
     cut: int | None = None
     track: str | None = None
+    spare: Spare | None = None
+    """For the first cut that it stops."""
 
 
 class HumpState(Message):
@@ -187,6 +198,10 @@ class CutRecord(Message):
     misrouted: bool
     stalled: bool
     pushed_down: bool = False
+    rerouted: bool = False
+    """It was sent to another track on purpose."""
+    to_fetch: tuple[str, ...] = ()
+    """The numbers of its wagons, if they are not on their listed track."""
     passages: tuple[PassageRecord, ...]
     window_m: float | None = None
     coupling_mps: float | None = None

@@ -26,7 +26,7 @@ def told_exactly(yard_source: str) -> Iterator[str]:
     """A copy of the yard file which states that the yard is just as drawn, unless it states an accuracy already."""
     text = yard_text(yard_source)
     if "accuracy" not in tomllib.loads(text):
-        text += "\n[accuracy]\n" + "".join(f"{name} = 0\n" for name in Accuracy.model_fields)
+        text += "\n[accuracy]\n" + "".join(f"{name} = 0\n" for name in Accuracy.errors())
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "yard.toml")).write_text(text, encoding="utf-8")
         yield str(path)

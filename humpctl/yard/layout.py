@@ -34,6 +34,8 @@ class Section:
     from_m: float
     to_m: float
     is_switch: bool
+    fouling_point_m: float = 0.0
+    """Of a switch: up to here, a vehicle on one side of it is in the way of one on the other."""
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,10 @@ class Route:
         """Where the two stop sharing their rails."""
         return self.end_m if other is self else self.sections[self.shared_sections(other) - 1].to_m
 
+    def fouling_point_m(self, other: "Route") -> float:
+        """From where on a vehicle on one is clear of the other."""
+        return self.end_m if other is self else self.sections[self.shared_sections(other) - 1].fouling_point_m
+
     def branch_after(self, index: int) -> str:
         """A name for the side that this route takes on leaving its section `index`."""
         return self.sections[index + 1].id if index + 1 < len(self.sections) else f"/{self.track}"
@@ -128,6 +134,8 @@ class Yard:
     switch_throw_s: float
     routes: dict[str, Route]
     accuracy: Accuracy = field(default_factory=Accuracy)
+    spares: tuple[str, ...] = ()
+    """The tracks that take a cut whose own track cannot."""
 
     def route(self, track: str) -> Route:
         if track not in self.routes:
@@ -136,7 +144,7 @@ class Yard:
 
     def stated_exact(self) -> "Yard":
         """As if its file said that it is just as drawn, and that its wagons are the published ones."""
-        return replace(self, accuracy=Accuracy.model_validate(dict.fromkeys(Accuracy.model_fields, 0.0)))
+        return replace(self, accuracy=self.accuracy.model_copy(update=dict.fromkeys(Accuracy.errors(), 0.0)))
 
     def position(self, name: str) -> Position:
         if name not in self.positions:

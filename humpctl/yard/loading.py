@@ -54,6 +54,7 @@ def _built(content: dict[str, Any], path: Path | str) -> Yard:
             switch_throw_s=file.switches.throw_s,
             routes={route.track: route for route in routes},
             accuracy=file.accuracy,
+            spares=tuple(dict.fromkeys(file.tracks.spares)),
         )
         _check_tree(yard)
         _check_positions(yard)
@@ -74,7 +75,7 @@ def _check_tree(yard: Yard) -> None:
             if other.sections[: index + 1] != first.sections[: index + 1]:
                 raise InputError(
                     f"route.sections: {tracks} share {name!r}, but their sections up to it differ in name, "
-                    "place or kind"
+                    "place, kind or fouling point"
                 )
             if other.branch_after(index) != first.branch_after(index) and not section.is_switch:
                 raise InputError(f"route.sections: {tracks} part after {name!r}, which is not a switch")

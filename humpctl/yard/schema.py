@@ -48,6 +48,7 @@ class SectionItem(StretchItem):
     id: str
     switch: bool = False
     turn_deg: Figure | None = None
+    fouling_point_m: Figure | None = None
 
 
 class CurveItem(StretchItem):
@@ -91,17 +92,23 @@ class HumpingTable(_Table):
 class SwitchesTable(_Table):
     throw_s: float = Field(ge=0, le=10)
     turn_deg: float = Field(ge=0, le=45)
+    fouling_beyond_m: float = Field(default=25.0, ge=0, le=200)
+    """From the end of a switch's section. The default is where tracks are 4.1 m apart behind a 1 in 6 frog."""
 
 
 class TracksTable(_Table):
     names: list[Label] = Field(min_length=1)
     values: dict[str, list[Figure]] = {}
+    spares: list[Label] = []
 
     @model_validator(mode="after")
     def _values_fit(self) -> Self:
         for name in self.names:
             if self.names.count(name) > 1:
                 raise ValueError(f"names: track {name!r} stands twice")
+        for name in self.spares:
+            if name not in self.names:
+                raise ValueError(f"spares: track {name!r} is not among the names")
         for key, values in self.values.items():
             if key == "track" or not key.isidentifier():
                 raise ValueError(f"values.{key}: use letters, digits and _, and not the name `track`")
@@ -128,9 +135,16 @@ class Accuracy(_Table):
     delay_sigma_s: float = Field(default=0.35, ge=0, le=2)
     """Of the circuits' usual delay in showing clear. That in showing occupied, and a circuit's own, are less."""
     free_length_sigma_m: float = Field(default=15.0, ge=0, le=100)
+    free_length_reach_m: float | None = Field(default=None, gt=0, le=5000)
+    """The furthest that the fill sensors see, if that is not the whole track."""
     wagon_length_sigma_m: float = Field(default=0.3, ge=0, le=2)
     track_resistance_sigma_share: float = Field(default=0.2, ge=0, le=0.6)
     """Of a wagon's resistance on the track, against that on the hump."""
+
+    @classmethod
+    def errors(cls) -> list[str]:
+        """The fields that are 0 on a yard which is just as drawn."""
+        return [name for name in cls.model_fields if name != "free_length_reach_m"]
 
 
 class YardFile(_Table):

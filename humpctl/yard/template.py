@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from humpctl.errors import InputError
 from humpctl.yard.layout import Bend, Grade, Heading, Position, Route, Section
-from humpctl.yard.schema import RouteItem, StretchItem, YardFile
+from humpctl.yard.schema import RouteItem, SectionItem, StretchItem, YardFile
 
 _APPROACH_M = 2000.0  # the first grade reaches this far back, beyond the tail of any cut
 _FARTHEST_M = 5000.0
@@ -86,11 +86,21 @@ class TrackTemplate:
                 raise self._error(field, f"{name!r} must lie between the crest and the track's end")
             if item.turn_deg is not None and not item.switch:
                 raise self._error(f"{field}.turn_deg", "only a switch has one; use route.curves")
-            sections.append(Section(name, from_m, to_m, item.switch))
+            sections.append(Section(name, from_m, to_m, item.switch, self._fouling_point_m(field, item, to_m)))
             if item.switch:
                 turn = self._file.switches.turn_deg if item.turn_deg is None else item.turn_deg
                 switches.append(Bend(from_m, to_m, self._turn_deg(field, turn), switches=1))
         return tuple(sections), switches
+
+    def _fouling_point_m(self, field: str, item: SectionItem, to_m: float) -> float:
+        if item.fouling_point_m is None:
+            return round(to_m + self._file.switches.fouling_beyond_m, 6) if item.switch else 0.0
+        field = f"{field}.fouling_point_m"
+        if not item.switch:
+            raise self._error(field, "only a switch has one")
+        if (place_m := self._distance_m(field, item.fouling_point_m)) < to_m:
+            raise self._error(field, f"{place_m:g} is before the section's end ({to_m:g}); it counts from the crest")
+        return place_m
 
     def _positions(self, sections: Sequence[Section]) -> tuple[Position, ...]:
         by_id = {section.id: section for section in sections}

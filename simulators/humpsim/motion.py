@@ -1,6 +1,7 @@
 """The compiled time step: forces on every axle, retarder valves, and contacts between cuts.
 
-Forces are in tonnes × N/kN. Coupled cuts form a body that moves with its head cut. The state is a handful
+Forces are in tonnes × N/kN. Coupled cuts form a body that moves with its head cut, either way. Wagons that stood on a
+track before the train are cuts like any other. The state is a handful
 of arrays whose columns are named here; `world.py` fills them and reads the happenings.
 """
 
@@ -19,9 +20,9 @@ G_MPS2 = 9.81
 
 # cuts[cut]
 X, V, MASS, INERTIA, BASIC, SNOW, WIND_COS, WIND_SIN, AIR_SCALE, NOSE, TAIL, CLEAR, PULL = range(13)
-PER_MPS, ON_TRACK, TRACK_FROM, STANDING = range(13, 17)
+FRICTION, PER_MPS, ON_TRACK, TRACK_FROM, GRIP, TRACK_END, SKATES, END_RETARDER, STANDING = range(13, 22)
 # links[cut]
-STATE, HEAD, FIRST_AXLE, END_AXLE, FIRST_WAGON, END_WAGON, POSITIONS = range(7)
+STATE, HEAD, FIRST_AXLE, END_AXLE, FIRST_WAGON, END_WAGON, ROUTE, POSITIONS = range(8)
 PUSHED, ROLLING, RESTING, HELD = range(4)
 # axles[axle] and places[axle]
 OFFSET, LOAD = range(2)
@@ -35,14 +36,19 @@ START, END, TARGET, FIRST_UNIT, UNITS, EXIT_DROP, EXIT_BEND = range(7)
 RELEASED = -1.0
 # units[retarder]
 LEVEL, FORCE, RESPONSE = range(3)
+# partings[route, route]
+SHARED_TO, FOULING_POINT = range(2)
 # drive
-NOW, TRAIN_SPEED, WANTED_SPEED, ACCELERATION, HABIT = range(5)
+NOW, TRAIN_SPEED, WANTED_SPEED, ACCELERATION, HABIT, GUST_COS, GUST_SIN = range(7)
 EVEN, EARLY, LATE = range(3)
 # happenings[n]
 KIND, WHEN, CUT, WHAT, BEFORE, AFTER, SPEED = range(7)
-CROSSED, CAME_FREE, STOPPED, COUPLED = range(4)
+CROSSED, CAME_FREE, STOPPED, COUPLED, SIDE_CONTACT, RAN_OUT = range(6)
 
+END_STOP_M = 20.0
+"""The last stretch of a track, over which skates slide or an end retarder acts."""
 _CREEP_MPS = 0.03  # slower than this and not speeding up, a body stands
+_STARTING_N_PER_KN = 1.0  # what a standing body resists with, beyond its rolling resistance
 _TOUCH_M = 1e-3
 _EARLY_LEVEL = 2.0  # times the even level, which leaves little for the end of the passage
 _LATE_FROM = 0.7  # a late retarder waits until it needs this much of its power
@@ -93,32 +99,39 @@ def _force(
     pieces: Reals,
     units: Reals,
     cut: int,
-    v: float,
-) -> tuple[float, float]:
-    """The net force halfway through the step, and the resistance beyond the basic one and the rails', in N/kN."""
-    x_m = cuts[cut, X] + v * STEP_S / 2
-    force, cos, sin = 0.0, 0.0, 0.0
+    drive: Reals,
+) -> tuple[float, float, float]:
+    """Halfway through the step: the pull of grade and air, and the friction that opposes any movement.
+
+    The third figure is the resistance beyond the basic one and the rails', in N/kN.
+    """
+    v = cuts[cut, V]
+    x_m, stop_from_m = cuts[cut, X] + v * STEP_S / 2, cuts[cut, TRACK_END] - END_STOP_M
+    pull, friction, cos, sin = 0.0, 0.0, 0.0, 0.0
     for axle in range(links[cut, FIRST_AXLE], links[cut, END_AXLE]):
         place_m = x_m - axles[axle, OFFSET]
         p = piece_at(pieces, cut, place_m, places[axle, PIECE])
-        specific = pieces[cut, p, GRADE] + pieces[cut, p, BOW] * (place_m - pieces[cut, p, FROM])
-        specific -= pieces[cut, p, BEND] * v * v + pieces[cut, p, SNOWY] * cuts[cut, SNOW]
+        pull += axles[axle, LOAD] * (pieces[cut, p, GRADE] + pieces[cut, p, BOW] * (place_m - pieces[cut, p, FROM]))
+        specific = pieces[cut, p, BEND] * v * v + pieces[cut, p, SNOWY] * cuts[cut, SNOW]
         unit = int(pieces[cut, p, IN_UNIT])
         if unit >= 0:
-            specific -= units[unit, LEVEL] * units[unit, FORCE]
-        force += axles[axle, LOAD] * specific
+            specific += units[unit, LEVEL] * units[unit, FORCE] * cuts[cut, GRIP]
+        if place_m > stop_from_m:
+            leads = axle == links[links[cut, HEAD], FIRST_AXLE]
+            specific += cuts[cut, END_RETARDER] + cuts[cut, SKATES] * leads
+        friction += axles[axle, LOAD] * specific
         cos += axles[axle, LOAD] * pieces[cut, p, COS]
         sin += axles[axle, LOAD] * pieces[cut, p, SIN]
     norm = math.sqrt(cos * cos + sin * sin)
-    along = v + (cuts[cut, WIND_COS] * cos + cuts[cut, WIND_SIN] * sin) / norm
-    across = (cuts[cut, WIND_SIN] * cos - cuts[cut, WIND_COS] * sin) / norm
+    wind_cos, wind_sin = cuts[cut, WIND_COS] + drive[GUST_COS], cuts[cut, WIND_SIN] + drive[GUST_SIN]
+    along, across = v + (wind_cos * cos + wind_sin * sin) / norm, (wind_sin * cos - wind_cos * sin) / norm
     angle = math.atan2(abs(across), abs(along))
     area = 0.0
     for wagon in range(links[cut, FIRST_WAGON], links[cut, END_WAGON]):
         area += wagons[wagon, AREA] * math.exp(angle * (wagons[wagon, D1] - wagons[wagon, D2] * angle))
     air = math.copysign(cuts[cut, AIR_SCALE] * area * (along * along + across * across), along)
-    further = air + cuts[cut, PER_MPS] * v + cuts[cut, ON_TRACK] * (x_m > cuts[cut, TRACK_FROM])
-    return force - cuts[cut, MASS] * (cuts[cut, BASIC] + further), further
+    rolling = cuts[cut, PER_MPS] * abs(v) + cuts[cut, ON_TRACK] * (x_m > cuts[cut, TRACK_FROM])
+    return pull - cuts[cut, MASS] * air, friction + cuts[cut, MASS] * (cuts[cut, BASIC] + rolling), air + rolling
 
 
 @jit
@@ -152,7 +165,7 @@ def _ask_retarders(
         power_mm = 0.0
         for axle in range(links[cut, FIRST_AXLE], links[cut, END_AXLE]):
             to_go_m = min(max(end_m - x_m + axles[axle, OFFSET], 0.0), end_m - start_m)
-            power_mm += axles[axle, LOAD] * to_go_m * units[first, FORCE] / cuts[cut, MASS]
+            power_mm += axles[axle, LOAD] * to_go_m * units[first, FORCE] * cuts[cut, GRIP] / cuts[cut, MASS]
         level = 1.0 if target == 0 else 0.0
         if target > 0 and power_mm > 0:
             drop, bend = sums_at(cuts, links, axles, places, pieces, cut, x_m)
@@ -175,9 +188,9 @@ def _ask_retarders(
 
 @jit
 def _join(cuts: Reals, links: Whole, cut: int, other: int) -> None:
-    """A body runs into `other`, or into the standing wagons if that is -1. Couplers take the blow and hold."""
+    """A body runs into `other`, or into the secured wagons if that is -1. Couplers take the blow and hold."""
     head = cut if other < 0 else links[other, HEAD]
-    state = HELD if other < 0 or links[other, STATE] == HELD else ROLLING
+    state = HELD if other < 0 or links[other, STATE] == HELD or links[cut, STATE] == HELD else ROLLING
     momentum, inertia = 0.0, 0.0
     for n in range(len(cuts)):
         if links[n, HEAD] == cut or links[n, HEAD] == head:
@@ -190,9 +203,14 @@ def _join(cuts: Reals, links: Whole, cut: int, other: int) -> None:
 
 
 @jit
-def _meet(cuts: Reals, links: Whole, parting_m: Reals, drive: Reals, happenings: Reals, count: int) -> int:
+def _meet(
+    cuts: Reals, links: Whole, partings: Reals, swiped: Whole, now_s: float, happenings: Reals, count: int
+) -> int:
+    any_rolls_back = False
     for cut in range(len(cuts)):
-        if links[cut, HEAD] != cut or links[cut, STATE] >= RESTING:
+        any_rolls_back |= cuts[cut, V] < 0
+    for cut in range(len(cuts)):
+        if links[cut, HEAD] != cut or (links[cut, STATE] >= RESTING and not any_rolls_back):
             continue
         front_m, v = cuts[cut, X] + cuts[cut, NOSE], cuts[cut, V]
         if links[cut, STATE] == PUSHED:
@@ -204,16 +222,26 @@ def _meet(cuts: Reals, links: Whole, parting_m: Reals, drive: Reals, happenings:
                     if links[n, HEAD] == links[ahead, HEAD]:
                         cuts[n, V], links[n, STATE] = v, ROLLING
             continue
-        if front_m >= cuts[cut, STANDING]:
-            count = _note(happenings, count, COUPLED, drive[NOW], cut, -1, v)
+        if links[cut, STATE] == ROLLING and front_m >= cuts[cut, STANDING]:
+            count = _note(happenings, count, COUPLED, now_s, cut, -1, v)
             _join(cuts, links, cut, -1)
             continue
-        for other in range(cut - 1, -1, -1):
+        if links[cut, STATE] == ROLLING and front_m > cuts[cut, TRACK_END]:
+            count = _note(happenings, count, RAN_OUT, now_s, cut, -1, v)
+            continue
+        for other in range(len(cuts)):
             tail_m = cuts[other, X] - cuts[other, TAIL]
-            if front_m > tail_m + _TOUCH_M and tail_m < parting_m[cut, other] and v > cuts[other, V]:
-                count = _note(happenings, count, COUPLED, drive[NOW], cut, other, v - cuts[other, V])
-                _join(cuts, links, cut, other)
-                break
+            if front_m <= tail_m + _TOUCH_M or cuts[other, X] <= cuts[cut, X] or links[other, HEAD] == cut:
+                continue
+            parting = partings[links[cut, ROUTE], links[other, ROUTE]]
+            if tail_m < parting[SHARED_TO]:
+                if v > cuts[other, V]:
+                    count = _note(happenings, count, COUPLED, now_s, cut, other, v - cuts[other, V])
+                    _join(cuts, links, cut, other)
+                    break
+            elif max(tail_m, cuts[cut, X] - cuts[cut, TAIL]) < parting[FOULING_POINT] and not swiped[cut, other]:
+                swiped[cut, other] = swiped[other, cut] = 1
+                count = _note(happenings, count, SIDE_CONTACT, now_s, cut, other, abs(v - cuts[other, V]))
     return count
 
 
@@ -231,11 +259,16 @@ def _cross(
 ) -> int:
     for axle in range(links[cut, FIRST_AXLE], links[cut, END_AXLE]):
         place_m = cuts[cut, X] - axles[axle, OFFSET]
-        while place_m >= pieces[cut, places[axle, PIECE], TO]:
-            places[axle, PIECE] += 1
+        while True:
+            p = places[axle, PIECE]
+            down = place_m >= pieces[cut, p, TO]
+            if not (down or (p > 0 and place_m < pieces[cut, p, FROM] and cuts[cut, V] < 0)):
+                break
+            places[axle, PIECE] += 1 if down else -1
             section = int(pieces[cut, places[axle, PIECE], IN_SECTION])
             if section != places[axle, SECTION]:
-                since_s = min((place_m - pieces[cut, places[axle, PIECE], FROM]) / max(cuts[cut, V], 1e-9), STEP_S)
+                past_m = abs(place_m - pieces[cut, p, TO if down else FROM])
+                since_s = min(past_m / max(abs(cuts[cut, V]), 1e-9), STEP_S)
                 happenings[count, BEFORE], happenings[count, AFTER] = places[axle, SECTION], section
                 count = _note(happenings, count, CROSSED, now_s - since_s, cut, axle, cuts[cut, V])
                 places[axle, SECTION] = section
@@ -252,34 +285,38 @@ def advance(
     pieces: Reals,
     brakes: Reals,
     units: Reals,
-    parting_m: Reals,
+    partings: Reals,
+    swiped: Whole,
     drive: Reals,
     until_s: float,
     happenings: Reals,
 ) -> int:
     """Steps until something happens or the time is up, and returns the number of happenings."""
-    forces, inertias, asked = np.empty(len(cuts)), np.empty(len(cuts)), np.empty(len(units))
+    pulls, frictions, inertias = np.empty(len(cuts)), np.empty(len(cuts)), np.empty(len(cuts))
+    asked = np.empty(len(units))
     count = 0
     while count == 0 and drive[NOW] < until_s - STEP_S / 2:
         drive[NOW] += STEP_S
         step = round(drive[NOW] / STEP_S)
         most = drive[ACCELERATION] * STEP_S
         drive[TRAIN_SPEED] += min(max(drive[WANTED_SPEED] - drive[TRAIN_SPEED], -most), most)
-        forces[:], inertias[:], asked[:] = 0.0, 0.0, -1.0
+        pulls[:], frictions[:], inertias[:], asked[:] = 0.0, 0.0, 0.0, -1.0
         at_crest = True  # only the train's leading cut can come free
         for cut in range(len(cuts)):
             state = links[cut, STATE]
             if state == ROLLING or (state == PUSHED and at_crest):
                 on_track = cuts[cut, X] > cuts[cut, CLEAR]
                 if not on_track or step % _TRACK_STEPS == 0:
-                    cuts[cut, PULL], air = _force(cuts, links, axles, places, wagons, pieces, units, cut, cuts[cut, V])
+                    pull, friction, air = _force(cuts, links, axles, places, wagons, pieces, units, cut, drive)
+                    cuts[cut, PULL], cuts[cut, FRICTION] = pull, friction
                     _ask_retarders(cuts, links, axles, places, pieces, brakes, units, cut, air, drive[HABIT], asked)
-                force = cuts[cut, PULL]
-                forces[links[cut, HEAD]] += force
+                starting = _STARTING_N_PER_KN * cuts[cut, MASS] * (cuts[cut, V] == 0)
+                pulls[links[cut, HEAD]] += cuts[cut, PULL]
+                frictions[links[cut, HEAD]] += cuts[cut, FRICTION] + starting
                 inertias[links[cut, HEAD]] += cuts[cut, INERTIA]
                 if state == PUSHED:
                     at_crest = False
-                    if force > 0 and cuts[cut, X] > 0:
+                    if cuts[cut, PULL] > cuts[cut, FRICTION] and cuts[cut, X] > 0:
                         links[cut, STATE] = ROLLING
                         count = _note(happenings, count, CAME_FREE, drive[NOW], cut, 0, cuts[cut, V])
         for unit in range(len(units)):
@@ -294,14 +331,18 @@ def advance(
                 continue
             next_v = drive[TRAIN_SPEED]
             if state == ROLLING:
-                next_v = v + G_MPS2 * forces[head] / inertias[head] / 1000 * STEP_S
-                if next_v < _CREEP_MPS and forces[head] <= 0:
+                way = math.copysign(1.0, pulls[head] if v == 0 else v)
+                force = way * pulls[head] - frictions[head]
+                next_v = v + way * G_MPS2 * force / inertias[head] / 1000 * STEP_S
+                if way * next_v < _CREEP_MPS and force <= 0:
                     next_v = 0.0
-                    if v > 0:
+                    if v != 0:
                         count = _note(happenings, count, STOPPED, drive[NOW], cut, 0, 0.0)
+                    elif step % _TRACK_STEPS == 0 and cuts[head, X] > cuts[head, CLEAR]:
+                        links[cut, STATE] = RESTING  # until something runs into it, or the wind changes
             cuts[cut, X] += (v + next_v) / 2 * STEP_S
             cuts[cut, V] = next_v
             if 0 < cuts[cut, X] < cuts[cut, CLEAR] or step % _TRACK_STEPS == 0:
                 count = _cross(cuts, links, axles, places, pieces, cut, drive[NOW], happenings, count)
-        count = _meet(cuts, links, parting_m, drive, happenings, count)
+        count = _meet(cuts, links, partings, swiped, drive[NOW], happenings, count)
     return count

@@ -1,4 +1,4 @@
-"""Wagons that move at a given speed, up or down: a train pushed over the circuits, or wagons that roll back."""
+"""Wagons that move at a given speed, up or down: an engine, or a train pushed over the circuits."""
 
 from dataclasses import dataclass
 from itertools import pairwise

@@ -11,7 +11,16 @@ from humpsim import motion as m
 from humpsim import other_physics
 from humpsim.as_built import AsBuilt
 
+SHOULDER_M = 1.0
 _FAR_M = 1e6
+
+
+def _parting_m(route: Route, other: Route) -> tuple[float, float]:
+    """Where two routes stop sharing their rails, and their fouling point."""
+    if other is route:
+        return math.inf, math.inf
+    switch = route.sections[route.shared_sections(other) - 1]
+    return switch.to_m + SHOULDER_M, switch.fouling_point_m
 
 
 class Rails:
@@ -26,7 +35,9 @@ class Rails:
             self.first_unit[position.id] = len(units)
             force = 1000 * position.energy_height_m / (position.to_m - position.from_m)
             units += [(0.0, force, position.response_s)] * position.retarders
-        self._parting_m: dict[tuple[Route, Route], float] = {}
+        routes = yard.routes.values()
+        self.route_numbers = {route: number for number, route in enumerate(routes)}
+        self.partings = np.array([[_parting_m(route, other) for other in routes] for route in routes])
         self.units = np.array(units)
         self._pieces = {name: self._cut_up(route) for name, route in built.routes.items()}
         self.most_pieces = max(len(pieces) for pieces, _ in self._pieces.values())
@@ -35,13 +46,6 @@ class Rails:
     @lru_cache(maxsize=8)
     def of(yard: Yard, built: AsBuilt, chinese_formulas: bool) -> "Rails":
         return Rails(yard, built, chinese_formulas)
-
-    def parting_m(self, route: Route, other: Route) -> float:
-        """Where two routes stop sharing their rails."""
-        if (route, other) not in self._parting_m:
-            last_shared = route.sections[route.shared_sections(other) - 1]
-            self._parting_m[route, other] = math.inf if other is route else last_shared.to_m
-        return self._parting_m[route, other]
 
     def pieces(self, route: Route, bend_factors: tuple[float, ...]) -> m.Reals:
         pieces, bend_losses = self._pieces[route.track]

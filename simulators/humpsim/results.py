@@ -41,6 +41,11 @@ class CutResult:
     """The last planned advice, by position."""
     coupling_mps: float | None = None
     """The speed at which it closed on whatever it ran into."""
+    side_contact_s: float | None = None
+    """When it touched a vehicle on the other side of a switch, short of their fouling point."""
+    ran_out_s: float | None = None
+    """When it left the far end of its track, or wagons that it had struck did."""
+    rerouted_from: str | None = None
     caught_up: bool = False
     """It ran into another cut before its park position."""
     stalled: bool = False
@@ -79,6 +84,9 @@ class Summary(BaseModel):
     misrouted_wagons: int
     stalled_cuts: int
     caught_up_cuts: int
+    side_contacts: int = 0
+    run_outs: int = 0
+    rerouted_wagons: int = 0
     cuts_over_5_kmh: int
     cuts_over_10_kmh: int
     window_m: float
@@ -100,6 +108,9 @@ class Summary(BaseModel):
             misrouted_wagons=sum(result.wagons for result in results if result.misrouted),
             stalled_cuts=sum(result.stalled for result in results),
             caught_up_cuts=sum(result.caught_up for result in results),
+            side_contacts=sum(result.side_contact_s is not None for result in results),
+            run_outs=sum(result.ran_out_s is not None for result in results),
+            rerouted_wagons=sum(result.wagons for result in results if result.rerouted_from),
             cuts_over_5_kmh=sum(result.over_5_kmh for result in results),
             cuts_over_10_kmh=sum(speed_mps > TEN_KMH_MPS for speed_mps in couplings_mps),
             window_m=round(sum(result.window_m for result in results) / max(len(results), 1), 1),

@@ -24,6 +24,16 @@ class Air:
 
 
 @dataclass(frozen=True)
+class Standing:
+    """Coupled wagons that stand on a track before the train comes, with no brakes on."""
+
+    cut: Cut
+    front_m: float
+    """From the crest."""
+    resistance_n_per_kn: float
+
+
+@dataclass(frozen=True)
 class Job:
     """One train, with the yard as it finds it."""
 
@@ -31,9 +41,13 @@ class Job:
     cuts: tuple[Cut, ...]
     air: Air
     free_lengths_m: dict[str, float]
+    """To wagons that are secured, and so never move. A track with its whole length free has none."""
     humping_speed_mps: float
     seed: tuple[int, ...]
     """Of the cuts' true resistances and errors, and of the sensors' noise."""
+    standing: tuple[Standing, ...] = ()
+    tracks_persist: bool = False
+    """The tracks are as the last train left them. Otherwise they have been made up afresh."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +67,9 @@ class Site:
     weighbridge: bool = False
     signals_shunting: bool = False
     """Sends the `shunting` message before and after an engine's run."""
+    track_ends: Literal["skates", "retarder", "open"] = "skates"
+    crew_job_s: float = 30.0
+    """What the crew takes to deal with a stop, or to put a list right."""
     # The ways in which it can differ from what the advisor is told:
     listed_mass_sigma_share: float = 0.0
     resistance_factor: float = 1.0
@@ -92,6 +109,8 @@ SITES = {
     "weighbridge": Site(listed_mass_sigma_share=0.2, weighbridge=True),
     "no-fill-reports": Site(reports_fill=False),
     "shunting-signal": Site(signals_shunting=True),
+    "end-retarders": Site(track_ends="retarder"),
+    "open-ends": Site(track_ends="open"),
     "low-resistance": Site(resistance_factor=0.8),
     "high-resistance": Site(resistance_factor=1.2),
     "weak": Site(power_factor=0.8),

@@ -30,14 +30,14 @@ class Sensors:
         """For the policies that are told of each cut's passage directly."""
         return true_s + self._timing.normal(0, self._site.timestamp_sigma_s)
 
-    def free_length(self, track: str, free_m: float, unix_s: float) -> list[Input]:
-        """Nothing, if it has hardly changed."""
-        if abs(free_m - self._reported_m.get(track, math.inf)) < _WORTH_REPORTING_M:
+    def free_length(self, track: str, free_m: float, unix_s: float, seen: bool = False) -> list[Input]:
+        """Nothing, if it has hardly changed. It is `seen` where the crew has just worked on the track."""
+        if abs(free_m - self._reported_m.get(track, math.inf)) < _WORTH_REPORTING_M and not seen:
             return []
         self._reported_m[track] = free_m
         sensed_m = max(round(free_m + self._noise.normal(0, self._site.free_length_sigma_m), 1), 0.0)
         sensed_m = min(sensed_m, self._site.free_length_reach_m)
-        return [TrackState(ts=timestamp(unix_s), track=track, free_length_m=sensed_m)]
+        return [TrackState(ts=timestamp(unix_s), track=track, free_length_m=sensed_m, confirmed=seen or None)]
 
     def forget_reports(self) -> None:
         """So that each track is reported again, changed or not."""

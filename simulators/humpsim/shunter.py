@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 from humpctl.yard.wagons import Cut
 from humpsim.as_built import AsBuilt
@@ -38,7 +39,11 @@ class Shunter:
         world, body, route = self._world, self._cuts[cut], self._built.routes[self._world.routes[cut].track]
         cover = 0
         if fence := self.fences.pop(route.track, None):
-            cover = fence.cover + sum(len(self._cuts[other].wagons) for other in world.close_up(fence.behind, cut))
+            gathered = world.on_route(route.track)
+            gathered = gathered[gathered.index(fence.behind) :] if fence.behind in gathered else []
+            for ahead, other in pairwise(gathered):
+                world.put(other, world.tail_m(ahead), secured=True)
+            cover = fence.cover + sum(len(world.consists[other].wagons) for other in gathered[1:])
         restrictions = [wagon.restriction for wagon in reversed(body.wagons)]
         cover = restrictions.index("no_hump") if "no_hump" in restrictions else cover + len(restrictions)
 
@@ -52,7 +57,7 @@ class Shunter:
         self._occupancy.expect(crossings(route, self._offsets_m(cut + 1), rest_m, START_M, _BACK_MPS, turn_s))
         self.cut, self.back_s = cut, turn_s + (rest_m - START_M) / _BACK_MPS
 
-        world.set_down(cut, to_m)
+        world.put(cut, to_m + body.nose_m, secured=True)
         skate_m = max(free_m - (_FENCE_M if free_m > _FENCE_M else _ONE_SKATE_M), 0.0)
         world.set_skate(route.track, skate_m if cover < _COVER_WAGONS else None)
         if cover < _COVER_WAGONS:

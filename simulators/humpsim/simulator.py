@@ -13,19 +13,20 @@ from humpctl.messages.inputs import Clock, Fence, Humping, Input, SectionState, 
 from humpctl.messages.outputs import Advice, Alarm, HumpingSpeed, HumpState
 from humpctl.yard.layout import Yard
 from humpsim import motion
-from humpsim.crew import JOB_S, Crew
+from humpsim.bowl import standing_in
+from humpsim.crew import Crew
 from humpsim.desk import Desk
-from humpsim.engine import EngineRun
+from humpsim.engine import EngineRun, Trip
 from humpsim.faults import stage
 from humpsim.hump import Hump
-from humpsim.scenario import Job, Site, Truth, draw_truths
+from humpsim.scenario import Job, Site, Standing, Truth, draw_truths
 from humpsim.world import START_M
 
 _CLOCK_S = 1.0
 _RUN_OUT_CLOCK_S = 20.0
 _LONGEST_RUN_OUT_S = 1200.0  # a tail wind can keep a cut creeping for longer than anyone would wait
 _WORTH_REPORTING_MPS = 0.03
-_GIVE_UP_S = 6 * JOB_S  # the crew has tried, and the hump is still stopped
+_GIVE_UP_JOBS = 6  # the crew has tried, and the hump is still stopped
 _REPORT_EVERY_S = 1200.0
 
 
@@ -49,7 +50,9 @@ class Simulator:
         self.mishaps, self.results, self.built = hump.mishaps, hump.results, hump.built
         self.listed_cuts = tuple(map(self._sensors.as_listed, staged.listed))
         self._desk = Desk(self._world, self.results, site.operator_delay_s, by_sight=staged.misnumbered)
-        self._crew = Crew(hump)
+        self._crew = Crew(hump, site.crew_job_s)
+        self.free_lengths_m = {track: hump.free_length_m(track) for track in job.free_lengths_m}
+        """As the train finds them."""
         self.expired_advices = 0
         self._standing_since_s: float | None = None
         self._reported_mps = job.humping_speed_mps
@@ -95,10 +98,10 @@ class Simulator:
     def announce(self) -> list[Input]:
         """The weather, the tracks and the list."""
         job, ts = self.job, timestamp(self.unix_s)
-        lengths = job.free_lengths_m.items()
+        lengths, afresh = self.free_lengths_m.items(), not job.tracks_persist
         messages = [
             self._sensors.weather(self.unix_s),
-            *(report for name, free_m in lengths for report in self._sensors.free_length(name, free_m, self.unix_s)),
+            *(one for name, free_m in lengths for one in self._sensors.free_length(name, free_m, self.unix_s, afresh)),
             TrainList(ts=ts, train_id=job.train_id, cuts=self.listed_cuts),
             *self._sensors.weighing(0, self.unix_s),
             *self._sensors.weighing(1, self.unix_s),
@@ -130,6 +133,7 @@ class Simulator:
         messages += self._speed_report()
         if self._finished_s is None:
             messages += self._crew.work(self._standing_since_s) + self._routine_reports()
+        messages += self.mishaps.pass_time(self.unix_s)
         messages += self._occupancy.pass_time(world.now_s)
         if world.now_s >= self._hump.shunter.back_s:
             messages += self._drawn_back()
@@ -173,10 +177,14 @@ class Simulator:
         cleared += [Fence(ts=ts, track=track, fenced=False) for track in guarded]
         return self.mishaps.carry(cleared, self.unix_s)
 
-    def engine_run(self, unix_s: float) -> EngineRun:
-        """What the crew does with the engine once the train is cleared."""
+    def left_standing(self) -> list[Standing]:
+        """What is on the tracks, once the train is at rest."""
+        return standing_in(self._world, self._yard)
+
+    def engine_run(self, unix_s: float, trip: Trip | None = None) -> EngineRun:
+        """That trip, or else what the crew usually does with the engine once the train is cleared."""
         rng, site = np.random.default_rng([*self.job.seed, 10]), self._site
-        trip, built = self._crew.trip(self.built.routes), self.built
+        trip, built = trip or self._crew.trip(self.built.routes), self.built
         return EngineRun(trip, unix_s, rng, site.timestamp_sigma_s, site.signals_shunting, built.heard_s)
 
     def _humping(self, state: str, speed_mps: float = 0.0) -> Humping:
@@ -209,7 +217,7 @@ class Simulator:
         self._standing_since_s = None if speed_mps else self._standing_since_s or self.unix_s
         advice = self._crew.speed_advice
         pushing_down = self._hump.shunter.cut is not None or (advice is not None and advice.push_down)
-        patience_s = _LONGEST_RUN_OUT_S * 3 if pushing_down else _GIVE_UP_S
+        patience_s = _LONGEST_RUN_OUT_S * 3 if pushing_down else _GIVE_UP_JOBS * self._site.crew_job_s
         if self._finished_s is None and self.unix_s > (self._standing_since_s or math.inf) + patience_s:
             return self._finish(world.now_s)
         change_mps = abs(speed_mps - self._reported_mps)

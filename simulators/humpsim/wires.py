@@ -19,6 +19,7 @@ _SKEWS_S = (-30.0, -2.0, 2.0, 30.0)
 _STALE = timedelta(hours=2)
 _STALE_ROOM_M = 150.0
 _LIST_LATE_S = 14.0
+_FALSE_ROOM_M, _FALSE_AFTER_S = 600.0, 20.0
 
 
 class Wire:
@@ -161,7 +162,7 @@ class MessageWire(Wire):
 
 
 class ReportWire(Wire):
-    """Reports from long ago, when there was a head wind and more room; or a list that is late or never comes."""
+    """Old reports, of a head wind and more room; a false free length; or a list that is late or never comes."""
 
     def __init__(self, fault: Fault, rng: np.random.Generator, ahead_deg: float) -> None:
         super().__init__(fault, rng)
@@ -169,6 +170,12 @@ class ReportWire(Wire):
 
     def _pass(self, message: Input, now_s: float) -> list[Input]:
         name, first = self.fault.name, self.struck_s in (None, now_s)
+        if name == "false-fill" and isinstance(message, TrackState) and message.track == self.fault.target:
+            false = message.model_copy(update={"free_length_m": _FALSE_ROOM_M, "confirmed": None})
+            if self.struck_s is None:
+                self.struck_s = now_s + _FALSE_AFTER_S
+                self._later(self.struck_s, false.model_copy(update={"ts": timestamp(self.struck_s)}))
+            return [message if message.confirmed else false]
         if name == "stale-weather" and isinstance(message, Weather):
             message = message.model_copy(update={"wind_mps": 8.0, "wind_from_deg": self._ahead_deg})
         elif name == "stale-fill" and isinstance(message, TrackState):

@@ -1,8 +1,10 @@
-"""One train's cuts on the rails: builds the time step's arrays, and reads them."""
+"""One train's cuts on the rails: builds the time step's arrays, and reads them.
+
+The cuts are numbered from 0 in humping order. The job's standing wagons follow them, as further cuts.
+"""
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -10,12 +12,13 @@ from humpctl.yard.catalogue import CATALOGUE
 from humpctl.yard.layout import Route, Yard
 from humpctl.yard.wagons import Cut
 from humpsim import motion as m
-from humpsim.rails import Rails
+from humpsim.rails import SHOULDER_M, Rails
 from humpsim.scenario import Job, Site, Truth
 
 START_M = -25.0  # of the train's first axle
-_SHOULDER_M = 1.0
-_AWAY_M = 1e5
+AWAY_M = 1e5
+_SKATES_N_PER_KN = 170.0  # of the axle that rides on a pair
+_END_RETARDER_M = 0.5  # of energy height
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class Happening:
     when_s: float
     cut: int
     what: int
-    """The axle that crossed, or the cut run into (-1 for the standing wagons)."""
+    """The axle that crossed, or the cut run into (-1 for the secured wagons)."""
     before: int
     after: int
     """The sections that the axle left and entered, or -1."""
@@ -39,15 +42,18 @@ class World:
         self._free_lengths_m = dict(job.free_lengths_m)
         self._job = job
         self._site = site
-        self._truths = truths
-        count = len(job.cuts)
-        self.routes = [yard.route(cut.track) for cut in job.cuts]
+        bends = (1.0,) * yard.most_bends
+        self.truths = truths + [Truth(one.resistance_n_per_kn, job.air.wind_mps, bends, ()) for one in job.standing]
+        self.consists = [*job.cuts, *(one.cut for one in job.standing)]
+        self.train_cuts, count = len(job.cuts), len(self.consists)
+        self.routes = [yard.route(cut.track) for cut in self.consists]
+        self._jammed: set[tuple[int, int]] = set()
         self._cuts = np.zeros((count, m.STANDING + 1))
         self._links = np.zeros((count, m.POSITIONS + 1), np.int64)
         axles: list[tuple[float, float]] = []
         wagons: list[tuple[float, float, float]] = []
         front_m = START_M + job.cuts[0].nose_m
-        for index, cut in enumerate(job.cuts):
+        for index, cut in enumerate(self.consists):
             self._links[index, [m.HEAD, m.FIRST_AXLE, m.FIRST_WAGON]] = index, len(axles), len(wagons)
             axles += zip(cut.axle_offsets_m, cut.axle_loads_t, strict=True)
             for number, wagon in enumerate(cut.wagons):
@@ -62,10 +68,14 @@ class World:
         self._brakes = np.full((count, 3, m.EXIT_BEND + 1), m.RELEASED)
         self._units = rails.units.copy()
         self._units[:, m.FORCE] *= site.power_factor
-        self._parting_m = np.zeros((count, count))
+        self._swiped = np.zeros((count, count), np.int64)
         habit = {"even": m.EVEN, "early": m.EARLY, "late": m.LATE}[site.habit]
-        self._drive = np.array([0.0, job.humping_speed_mps, job.humping_speed_mps, site.acceleration_mps2, habit])
-        self._happenings = np.zeros((4 * len(axles) + 3 * count, m.SPEED + 1))
+        speed_mps = job.humping_speed_mps
+        self._drive = np.array([0.0, speed_mps, speed_mps, site.acceleration_mps2, habit, 0.0, 0.0])
+        self._happenings = np.zeros((4 * len(axles) + 5 * count, m.SPEED + 1))
+        for index, one in enumerate(job.standing, start=self.train_cuts):
+            self._cuts[index, [m.X, m.V]] = one.front_m - one.cut.nose_m, 0.0
+            self._links[index, m.STATE] = m.HELD if one.front_m >= AWAY_M else m.RESTING
         for index, route in enumerate(self.routes):
             self.set_route(index, route)
 
@@ -92,7 +102,8 @@ class World:
             self._pieces,
             self._brakes,
             self._units,
-            self._parting_m,
+            self._rails.partings,
+            self._swiped,
             self._drive,
             until_s,
             self._happenings,
@@ -105,17 +116,16 @@ class World:
 
     def set_route(self, cut: int, route: Route) -> None:
         old, self.routes[cut] = self.routes[cut], route
-        pieces = self._rails.pieces(route, self._truths[cut].bend_factors)
+        pieces = self._rails.pieces(route, self.truths[cut].bend_factors)
         self._pieces[cut, : len(pieces)] = pieces
-        for axle in range(self._links[cut, m.FIRST_AXLE], self._links[cut, m.END_AXLE]):
-            place_m = self._cuts[cut, m.X] - self._axles[axle, m.OFFSET]
-            self._places[axle, m.PIECE] = m.piece_at(self._pieces, cut, place_m, 0)
-        self._cuts[cut, m.STANDING] = self._barrier_m(route)
-        self._links[cut, m.POSITIONS] = len(route.positions)
+        self._place_axles(cut)
+        self._cuts[cut, [m.STANDING, m.TRACK_END]] = self._barrier_m(route), route.end_m
+        positions = route.positions if cut < self.train_cuts else ()
+        self._links[cut, [m.ROUTE, m.POSITIONS]] = self._rails.route_numbers[route], len(positions)
         span_m = self._axles[self._links[cut, m.END_AXLE] - 1, m.OFFSET]
         last_m = max(route.sections[-1].to_m, self._rails.built.routes[route.track].sections[-1].to_m)
-        self._cuts[cut, [m.CLEAR, m.TRACK_FROM]] = last_m + span_m + _SHOULDER_M, route.park.to_m + span_m / 2
-        for index, position in enumerate(route.positions):
+        self._cuts[cut, [m.CLEAR, m.TRACK_FROM]] = last_m + span_m + SHOULDER_M, route.park.to_m + span_m / 2
+        for index, position in enumerate(positions):
             target_mps = self._brakes[cut, index, m.TARGET] if position in old.positions else m.RELEASED
             sums = m.sums_at(
                 self._cuts, self._links, self._axles, self._places, self._pieces, cut, position.to_m + span_m
@@ -129,8 +139,6 @@ class World:
                 position.retarders,
                 *sums,
             )
-        parting_m = [self._rails.parting_m(route, other) + _SHOULDER_M for other in self.routes]
-        self._parting_m[cut] = self._parting_m[:, cut] = parting_m
 
     def set_target(self, cut: int, position: int, speed_mps: float | None) -> None:
         """None releases the retarders and 0 closes them fully. Any other speed is missed by the cut's error."""
@@ -138,9 +146,29 @@ class World:
         if target_mps > 0:
             sigma_mps = self.routes[cut].positions[position].exit_sigma_mps
             target_mps = max(
-                target_mps + self._site.bias_mps + sigma_mps * self._truths[cut].exit_errors_sigmas[position], 1e-3
+                target_mps + self._site.bias_mps + sigma_mps * self.truths[cut].exit_errors_sigmas[position], 1e-3
             )
-        self._brakes[cut, position, m.TARGET] = target_mps
+        self._brakes[cut, position, m.TARGET] = 0.0 if (cut, position) in self._jammed else target_mps
+
+    def jam(self, cut: int, position: int) -> None:
+        """The position closes fully on that cut, whatever it is told."""
+        self._jammed.add((cut, position))
+        self.set_target(cut, position, 0.0)
+
+    def set_grip(self, cut: int, share: float) -> None:
+        self._cuts[cut, m.GRIP] = share
+
+    def drag_to_a_stop(self, cut: int, within_m: float) -> None:
+        """A brake comes on, hard enough to stop the cut in about that distance."""
+        row = self._cuts[cut]
+        needed = 1000 * row[m.V] ** 2 * row[m.INERTIA] / (2 * m.G_MPS2 * within_m)
+        row[m.BASIC] += (needed + row[m.PULL] - row[m.FRICTION]) / row[m.MASS]
+
+    def set_gust(self, wind_mps: float, from_deg: float) -> None:
+        """It adds to the wind."""
+        from_rad = math.radians(from_deg)
+        self._drive[[m.GUST_COS, m.GUST_SIN]] = wind_mps * math.cos(from_rad), wind_mps * math.sin(from_rad)
+        self._links[self._links[:, m.STATE] == m.RESTING, m.STATE] = m.ROLLING
 
     def want_speed(self, speed_mps: float) -> None:
         self._drive[m.WANTED_SPEED] = speed_mps
@@ -155,7 +183,7 @@ class World:
         self._units[units, m.FORCE] = self._rails.units[units, m.FORCE] * self._site.power_factor * share
 
     def set_free_length(self, track: str, free_m: float) -> None:
-        """Puts standing wagons there, for the cuts that have not got so far."""
+        """Puts secured wagons there, for the cuts that have not got so far."""
         self._free_lengths_m[track] = free_m
         self._move_barrier(track)
 
@@ -168,50 +196,51 @@ class World:
         route = self.routes[cut]
         return self.front_m(cut) >= route.park.to_m + self._skates_m.get(route.track, math.inf)
 
-    def set_down(self, cut: int, place_m: float) -> None:
-        """Leaves a cut standing with its first axle there, beyond all sections."""
-        self._cuts[cut, [m.X, m.V]] = place_m, 0.0
-        self._links[cut, [m.STATE, m.HEAD]] = m.HELD, cut
+    def put(self, cut: int, front_m: float, speed_mps: float = 0.0, secured: bool = False) -> list[int]:
+        """Sets a cut down beyond all sections. Returns the section of each of its axles that was in one."""
+        axles = slice(self._links[cut, m.FIRST_AXLE], self._links[cut, m.END_AXLE])
+        sections = [section for section in self._places[axles, m.SECTION].tolist() if section >= 0]
+        self._places[axles, m.SECTION] = -1
+        self._cuts[cut, [m.X, m.V]] = front_m - self._cuts[cut, m.NOSE], speed_mps
+        self._links[cut, [m.STATE, m.HEAD]] = m.HELD if secured else m.ROLLING if speed_mps else m.RESTING, cut
+        self._place_axles(cut)
+        return sections
 
-    def close_up(self, first: int, until: int) -> list[int]:
-        """Pushes the cuts that stand behind `first` on its track up to it, and returns them."""
-        behind = [
-            n for n in range(first + 1, until) if self.routes[n] is self.routes[first] and self.front_m(n) < _AWAY_M
-        ]
-        for ahead, cut in pairwise([first, *behind]):
-            self.set_down(cut, self.tail_m(ahead) - float(self._cuts[cut, m.NOSE]))
-        return behind
+    def take_away(self, cut: int) -> list[int]:
+        return self.put(cut, AWAY_M, secured=True)
+
+    def on_route(self, track: str) -> list[int]:
+        """The cuts on their way to that track or on it, the furthest first."""
+        route = self._yard.routes[track]
+        cuts = np.flatnonzero(self._links[:, m.ROUTE] == self._rails.route_numbers[route]).tolist()
+        free = (cut for cut in cuts if self._links[cut, m.STATE] != m.PUSHED and self.front_m(cut) < AWAY_M - 1)
+        return sorted(free, key=self.front_m, reverse=True)
+
+    def coupled_with(self, cut: int) -> list[int]:
+        return [int(other) for other in np.flatnonzero(self._links[:, m.HEAD] == self._links[cut, m.HEAD])]
 
     def draw_back(self, first: int) -> None:
         """Takes the train, from that cut on, to where it started from."""
-        if first < len(self.routes):
-            self._cuts[first:, m.X] += START_M - self._cuts[first, m.X]
-            self._places[self._links[first, m.FIRST_AXLE] :, m.PIECE] = 0
+        back_m = self._cuts[first, m.X] - START_M if first < self.train_cuts else 0.0
+        for cut in range(first, self.train_cuts):
+            self._cuts[cut, m.X] -= back_m
+            self._place_axles(cut)
 
     def free_length_m(self, track: str) -> float:
         """To the first wagon that stands."""
         route = self._yard.routes[track]
         standing_m = [
             self.tail_m(cut) - route.park.to_m
-            for cut, other in enumerate(self.routes)
-            if other is route and self.speed_mps(cut) == 0 and self.front_m(cut) > route.park.from_m
+            for cut in self.on_route(track)
+            if self.speed_mps(cut) == 0 and self.front_m(cut) > route.park.from_m
         ]
         return max(min([self._free_lengths_m.get(track, route.track_length_m), *standing_m]), 0.0)
 
-    def take_away(self, cut: int) -> list[int]:
-        """Lifts a cut off the rails. Returns the section of each of its axles that was in one."""
-        axles = slice(self._links[cut, m.FIRST_AXLE], self._links[cut, m.END_AXLE])
-        sections = [section for section in self._places[axles, m.SECTION].tolist() if section >= 0]
-        self._places[axles, m.SECTION] = -1
-        self._cuts[cut, [m.X, m.V]] = _AWAY_M, 0.0
-        self._links[cut, [m.STATE, m.HEAD]] = m.HELD, cut
-        return sections
-
-    def let_rest(self, cut: int) -> None:
-        """Stops working out a stopped body's forces, until something runs into it."""
-        body = self._links[:, m.HEAD] == self._links[cut, m.HEAD]
-        if not self._cuts[body, m.V].any():
-            self._links[body & (self._links[:, m.STATE] == m.ROLLING), m.STATE] = m.RESTING
+    def window_m(self, cut: int) -> float:
+        """To the wagons ahead of it, or to the last stretch of an empty track."""
+        front_m, row = self.front_m(cut), self._cuts[cut]
+        tails_m = [self.tail_m(n) for n in self.on_route(self.routes[cut].track) if self.front_m(n) > front_m]
+        return max(min([float(row[m.STANDING]), float(row[m.TRACK_END]) - m.END_STOP_M, *tails_m]) - front_m, 0.0)
 
     def is_first_axle(self, cut: int, axle: int) -> bool:
         return bool(axle == self._links[cut, m.FIRST_AXLE])
@@ -228,16 +257,17 @@ class World:
     def tail_m(self, cut: int) -> float:
         return float(self._cuts[cut, m.X] - self._cuts[cut, m.TAIL])
 
-    def standing_m(self, cut: int) -> float:
-        """Where the wagons stood on the cut's track before this train."""
-        return float(self._cuts[cut, m.STANDING])
-
     def all_still(self) -> bool:
         return not self._cuts[:, m.V].any()
 
+    def _place_axles(self, cut: int) -> None:
+        for axle in range(self._links[cut, m.FIRST_AXLE], self._links[cut, m.END_AXLE]):
+            place_m = self._cuts[cut, m.X] - self._axles[axle, m.OFFSET]
+            self._places[axle, m.PIECE] = m.piece_at(self._pieces, cut, place_m, 0)
+
     def _barrier_m(self, route: Route) -> float:
-        free_m = self._free_lengths_m.get(route.track, route.track_length_m)
-        return route.park.to_m + min(free_m, self._skates_m.get(route.track, math.inf))
+        free_m = min(self._free_lengths_m.get(route.track, math.inf), self._skates_m.get(route.track, math.inf))
+        return route.park.to_m + free_m if free_m < route.track_length_m else math.inf
 
     def _move_barrier(self, track: str) -> None:
         for cut, route in enumerate(self.routes):
@@ -245,7 +275,7 @@ class World:
                 self._cuts[cut, m.STANDING] = self._barrier_m(route)
 
     def _describe(self, index: int, cut: Cut, front_m: float) -> None:
-        air, truth, row = self._job.air, self._truths[index], self._cuts[index]
+        air, truth, row = self._job.air, self.truths[index], self._cuts[index]
         rotating_t = 0.42 * sum(wagon.axles for wagon in cut.wagons)
         frosts = [0.0] + [-listed_c for listed_c in CATALOGUE.snow_temperatures_c]
         snows = [np.interp(-air.temperature_c, frosts, [0, *wagon.category.snow_n_per_kn]) for wagon in cut.wagons]
@@ -254,6 +284,8 @@ class World:
         row[[m.MASS, m.INERTIA]] = cut.gross_t, cut.gross_t + rotating_t
         row[[m.NOSE, m.TAIL]] = cut.nose_m, cut.length_m - cut.nose_m
         row[[m.BASIC, m.ON_TRACK]] = truth.resistance_n_per_kn, truth.on_track_n_per_kn
+        row[[m.GRIP, m.SKATES]] = 1.0, _SKATES_N_PER_KN * (self._site.track_ends == "skates")
+        row[m.END_RETARDER] = 1000 * _END_RETARDER_M / m.END_STOP_M * (self._site.track_ends == "retarder")
         row[m.PER_MPS] = self._site.resistance_n_per_kn_per_mps
         row[m.SNOW] = np.average(snows, weights=[wagon.gross_t for wagon in cut.wagons])
         row[[m.WIND_COS, m.WIND_SIN]] = (

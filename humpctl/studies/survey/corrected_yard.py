@@ -53,9 +53,10 @@ def corrected_yard(yard: Yard, found: Findings) -> str:
         "id": yard.id,
         "humping": {"nominal_speed_mps": yard.nominal_speed_mps, "highest_speed_mps": yard.highest_speed_mps},
         "switches": {"throw_s": yard.switch_throw_s, "turn_deg": 0},
-        "accuracy": accuracy.model_dump() | measured,
+        "accuracy": accuracy.model_dump(exclude_none=True) | measured,
         "tracks": {
             "names": list(yard.routes),
+            "spares": list(yard.spares),
             "values": {"azimuth": [r.azimuth_deg for r in routes], "snow_from": [r.snow_from_m for r in routes]},
         },
         "route": {
@@ -118,8 +119,10 @@ def _sections(route: Route, joints_m: dict[tuple[str, str], float]) -> list[Item
         before_m = items[-1]["to_m"] if items else _SHORTEST_M
         from_m = max(joints_m[joint_of(route, index, occupied=True)], before_m)
         to_m = max(joints_m[section.id, "end"], from_m + _SHORTEST_M)
-        switch = {"switch": True, "turn_deg": turns_deg[section.from_m]} if section.is_switch else {}
-        items.append({"id": section.id, "from_m": from_m, "to_m": to_m} | switch)
+        items.append({"id": section.id, "from_m": from_m, "to_m": to_m})
+        if section.is_switch:
+            fouling_m = max(section.fouling_point_m, to_m)
+            items[-1] |= {"switch": True, "turn_deg": turns_deg[section.from_m], "fouling_point_m": fouling_m}
     return items
 
 
