@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo console console-figures schemas test lint bench figures faults scale soak restricted worn wheel-check constraints
+.PHONY: demo console console-figures schemas test lint bench figures faults scale soak restricted worn wheel-check constraints week
 
 demo: $(VENV)/.installed
 	$(BIN)/humpctl demo $(ARGS)
@@ -37,6 +37,9 @@ faults: $(VENV)/.installed
 
 restricted: $(VENV)/.installed
 	$(BIN)/python -m validation.restricted $(ARGS)
+
+week: $(VENV)/.installed
+	$(BIN)/python -m validation.week $(ARGS)
 
 worn: $(VENV)/.installed
 	$(BIN)/python -m validation.worn $(ARGS)

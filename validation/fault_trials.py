@@ -14,6 +14,7 @@ from humpctl.yard.layout import Yard
 from humpsim.results import CutResult
 from humpsim.scenario import Job, Site
 from humpsim.simulator import Simulator
+from validation.told import Told
 
 _LATE_TABLES_S = 60.0
 _ROOM_SLACK_M = 15.0  # a track this near to full is as good as full
@@ -28,6 +29,8 @@ _NEVER_IN_SOUND_TRAFFIC = (
     "clock_skew",
     "lost_messages",
     "self_doubt",
+    "poor_grip",
+    "fill_sensor",
     "blind",
 )
 _STATED_BY_THE_MODEL = ("no_domain", "no_braking", "cover_complete")
@@ -60,10 +63,12 @@ class Trial:
         return [message for message in self.published if isinstance(message, HumpingSpeed) and not message.speed_mps]
 
 
-def run_trial(yard: Yard, job: Job, site: Site, build: Builder, advisor: Advisor | None = None) -> Trial:
+def run_trial(
+    yard: Yard, job: Job, site: Site, build: Builder, advisor: Advisor | None = None, told: bool = False
+) -> Trial:
     """With `late-list` the tables are late too, as they would be on a busy machine."""
     simulator = Simulator(yard, job, START_UNIX_S, replace(site, follows_speed_advice=True))
-    advisor = advisor or Advisor(yard)
+    advisor = Told(yard, simulator) if told else advisor or Advisor(yard)
     ready_s = START_UNIX_S + _LATE_TABLES_S * any(fault.name == "late-list" for fault in simulator.faults)
     held: list[TablesReady] = []
 
@@ -97,7 +102,7 @@ def is_false(told: Alarm | Hold, simulator: Simulator, yard: Yard) -> bool:
     left_the_hump = len(result.passages) == len(yard.routes[result.track].positions) and result.passages[-1].exit_s
     happened = {
         "overspeed": entered_fast if isinstance(told, Alarm) and told.severity == "warning" else result.over_5_kmh,
-        "stall": result.stalled or not left_the_hump,
+        **dict.fromkeys(("stall", "fouling"), result.stalled or not left_the_hump),
         "misroute": result.misrouted,
         "catch_up": result.shared_a_section or result.caught_up,
         "track_full": no_room,

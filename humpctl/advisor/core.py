@@ -182,7 +182,7 @@ class Advisor:
         self._supervisor.take_report(event)
         self._reports.take(event)
         self._tracker.take_report(event)
-        if isinstance(event, TrackState):
+        if isinstance(event, TrackState) and self._tracker.believes(event):
             self._calibrator.at_report(event, self._tracker.take_free_length(event))
         self._calibrator.take_command(event)
 
@@ -192,7 +192,7 @@ class Advisor:
         outputs: list[Output] = []
         self._send_to_tracks()
         review = self._tracker.review()
-        self._supervisor.judge_exits(review.exits)
+        self._supervisor.judge_retarders(review.exits, review.slipping)
         for run in review.ended:
             self._calibrator.at_last_edge(run)
             outputs.append(self._tracker.retire(run))

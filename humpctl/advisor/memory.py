@@ -31,12 +31,14 @@ class Memory(_Record):
     reported_powers: dict[str, float] = {}
     switched_out: tuple[str, ...] = ()
     found_powers: dict[str, float] = {}
+    greasy_powers: dict[str, float] = {}
     tracks: dict[str, TrackMemory] = {}
     circuits: dict[str, CircuitMemory] = {}
     trains: tuple[TrainList, ...] = ()
     weighed_t: dict[str, dict[str, float]] = {}
+    rerouted: dict[str, dict[str, str]] = {}
     listed_s: dict[str, float] = {}
-    """Both are by train id."""
+    """All three are by train id."""
     expired: tuple[StoredTrain, ...] = ()
     usual_speed_mps: float | None = None
     hears_humping: bool = False
@@ -57,6 +59,7 @@ def memory_of(state: YardState) -> Memory:
         reported_powers=state.powers.reported,
         switched_out=tuple(state.powers.switched_out),
         found_powers=state.powers.found,
+        greasy_powers=state.powers.greasy,
         tracks={name: track.memory() for name, track in state.tracks.items()},
         circuits={
             name: CircuitMemory(occupied=circuit.occupied and circuit.known, fault=circuit.fault)
@@ -65,6 +68,7 @@ def memory_of(state: YardState) -> Memory:
         },
         trains=tuple(train.as_listed for train in state.trains if train.as_listed and train.waiting),
         weighed_t={train.id: train.weighed_t for train in state.trains if train.weighed_t},
+        rerouted={train.id: train.rerouted for train in state.trains if train.rerouted},
         listed_s={train.id: train.active_s for train in state.trains},
         expired=tuple(state.expired.values()),
         hears_humping=state.hump.hears_humping,
@@ -87,7 +91,10 @@ def recall(state: YardState, memory: Memory) -> None:
     )
     state.expired = {kept.as_listed.train_id: kept for kept in memory.expired if _fits(kept.as_listed, state)}
     state.powers.reported, state.powers.switched_out = dict(memory.reported_powers), list(memory.switched_out)
-    state.powers.found = {name: share for name, share in memory.found_powers.items() if name in state.yard.positions}
+    state.powers.found, state.powers.greasy = (
+        {name: share for name, share in shares.items() if name in state.yard.positions}
+        for shares in (memory.found_powers, memory.greasy_powers)
+    )
     for name in memory.tracks.keys() & state.tracks.keys():
         state.tracks[name].recall(memory.tracks[name])
     for name, kept in memory.circuits.items():
@@ -104,7 +111,8 @@ def waiting_trains(memory: Memory, state: YardState) -> Iterator[tuple[StoredTra
     """Each with the Unix time at which it was listed."""
     for message in memory.trains:
         if _fits(message, state):
-            kept = StoredTrain(as_listed=message, weighed_t=memory.weighed_t.get(message.train_id, {}))
+            weighed_t, rerouted = memory.weighed_t.get(message.train_id, {}), memory.rerouted.get(message.train_id, {})
+            kept = StoredTrain(as_listed=message, weighed_t=weighed_t, rerouted=rerouted)
             yield kept, memory.listed_s.get(message.train_id, memory.unix_s)
 
 

@@ -11,6 +11,7 @@ from humpctl.physics.replicas import Randomness
 from humpctl.shunting.push_down import Choices
 
 _TOUCH_MPS = 0.05
+_UNPACED_SHARE = 0.1
 
 Aim = Literal["usual", "careful", "short"]
 """How a cut is to meet what is ahead: `short` is to stop before it, and at worst to touch it gently."""
@@ -47,6 +48,8 @@ class Model(BaseModel):
     """Otherwise plans are made for the speed last reported."""
     misroute_cost_s: float = Field(default=600, ge=1, le=100_000)
     """How much humping time is worth spending to spare one wagon a wrong track."""
+    reserve_s_per_m: float = Field(default=60, ge=0, le=1000)
+    """How much humping time is worth spending to keep 1 m more of braking in hand, for a cut that cannot be gripped."""
     acceleration_mps2: float = Field(default=0.05, ge=0.005, le=0.5)
     """What the locomotive can do, either way."""
     careful_coupling_mps: float = Field(default=0.83, gt=0, le=5)
@@ -54,6 +57,10 @@ class Model(BaseModel):
     outbound_length_m: float | None = Field(default=None, ge=50, le=5000)
     """Of a complete outbound train. By default 50 m less than its track."""
     shunting: Choices = Choices()
+
+    def exposed_cost_per_m(self, paced: bool) -> float:
+        """In misrouted wagons. A reserve is bought with time where the speed is `paced`, but not with misroutes."""
+        return self.reserve_s_per_m / self.misroute_cost_s * (1.0 if paced else _UNPACED_SHARE)
 
     def limits_for(self, aim: Aim) -> Limits:
         usual = self.limits

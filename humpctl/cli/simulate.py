@@ -88,6 +88,7 @@ def print_summary(summary: "WireSummary", as_json: bool) -> None:
         ("retarder entries with advice", f"{summary.entry_advices} of {summary.entries}"),
         ("misrouted cuts", summary.misrouted_cuts),
         ("stalled cuts", summary.stalled_cuts),
+        ("side contacts; run-outs", f"{summary.side_contacts}; {summary.run_outs}"),
         ("couplings above 5 km/h", summary.cuts_over_5_kmh),
         ("couplings above 10 km/h", summary.cuts_over_10_kmh),
         ("mean window", f"{summary.window_m:.0f} m"),

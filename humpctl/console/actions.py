@@ -30,7 +30,8 @@ class Actions:
     def command(self, name: str, body: bytes) -> None:
         if name not in _KINDS:
             raise InputError(f"unknown action {name[:_LONGEST_NAME]!r}; known: {', '.join(_KINDS)}")
-        self._act(_KINDS[name], json_object(name, body))
+        seen = {"confirmed": True} if _KINDS[name] is i.TrackState else {}  # here it comes from a person
+        self._act(_KINDS[name], json_object(name, body) | seen)
 
     async def upload(self, name: str, body: bytes) -> ReadTrain:
         read = await asyncio.to_thread(self._read, name, body)

@@ -17,6 +17,8 @@ _FINE_STEPS = 41
 _SPEED_STEP_MPS = 0.4
 # With no neighbour to fear, leave room to go either way, and arrive with speed in hand for a poor roller.
 PREFERRED_SHARE = 0.7
+_POOR_GRIP_SHARE = 0.5  # of the rated power; assumed, and about what reports of contaminated wheels imply
+_USUAL_LOSS_PERMILLE = 3.0  # in a retarder, without its braking
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,8 @@ class Options:
     points_mps: Floats
     readings: Readings
     off_preferred_mps: Floats
+    exposed_m: Floats | float = 0.0
+    """The energy height that would be left unbraked if the positions after the first gripped poorly."""
 
 
 @dataclass(frozen=True)
@@ -117,7 +121,21 @@ class CutModes:
         low_mps, aimed_mps, high_mps = self.domain.band.at(firsts_mps)
         lasts_mps = (low_mps, high_mps + beyond_mps, _preferred_mps(aimed_mps, high_mps))
         points_mps, off_mps = _grid(firsts_mps, self._preferred_first_mps, *lasts_mps, steps, self._dimensions)
-        return Options(points_mps, self.table.read(points_mps), off_mps)
+        readings = self.table.read(points_mps)
+        return Options(points_mps, readings, off_mps, self._exposed_m(readings))
+
+    def _exposed_m(self, readings: Readings) -> Floats:
+        """A position can make up for those before it, but not for those after."""
+        route, ground = self.course.route, self.course.ground
+        exposed_m = np.zeros(len(readings.risks))
+        for position, (entry, out) in zip(route.positions[1:], ground.passages[1:].tolist(), strict=True):
+            first, last = (route.section_index[position.sections[end]] for end in (0, -1))
+            slowed_v2 = readings.speed_mps[:, 0, first] ** 2 - readings.speed_mps[:, 1, last] ** 2
+            fall_mm = ground.drop_mm[out] - ground.drop_mm[entry]
+            fall_mm -= _USUAL_LOSS_PERMILLE * (ground.place_m[out] - ground.place_m[entry])
+            braked_m = slowed_v2 / (2 * ground.gravity_mps2) + fall_mm / 1000
+            exposed_m = np.maximum(exposed_m + braked_m - _POOR_GRIP_SHARE * position.energy_height_m, 0)
+        return exposed_m
 
     def _mean_entry_speeds(self) -> tuple[Floats, Floats]:
         route = self.course.route

@@ -2,14 +2,17 @@
 
 In each section a cut follows the last one that passed there, which need not be its neighbour in the train.
 Where the two part, the switch needs its throwing time, or the follower's wagons go to a wrong track. The
-expected number of such wagons is the *risk*. A retarder needs time to change state, and any other section
-should at least clear, or the cuts cannot be told apart and may touch; these count at a lower weight.
+expected number of such wagons is the *risk*. The leader's tail must also be past the switch's fouling point before the
+follower gets there, or their sides touch. A retarder needs time to change state, and any other section should at least
+clear, or the cuts cannot be told apart and may touch; these count at a lower weight.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,12 +26,24 @@ MEAN, SIGMA = 0, 1
 # Weights, in misrouted wagons. They are assumed, and only steer the choice inside a domain.
 _CROWDED_SECTION = 0.1
 _CROWDED_RETARDER = 0.2
+_SIDE_CONTACT = 3.0
 _OVERSPEED, _SEVERE_COUPLING, _STALL = 0.1, 1.0, 3.0
 _WINDOW_PER_M = 1e-4
 _OFF_PREFERRED_PER_MPS2 = 5e-4
 _HOPELESS_PER_S = 0.02  # where no option separates the cuts, it still pays to come close
 _MODEL_SIGMA_S = 0.15
 _ROOM_TO_ACT_M = 25.0  # nearer to a position's exit, its braking has hardly changed a cut's time
+_OVERHANG_M = 2.0  # of a wagon's body, beyond its end axle
+
+
+class Fouling(NamedTuple):
+    """Each cut's passing of a fouling point lies that share of the way from one of its sections to the next."""
+
+    leader_section: int
+    leader_share: float
+    follower_section: int
+    follower_share: float
+    weight: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +57,17 @@ class Meeting:
     weights: Floats
     parting_wagons: int
     """The follower's wagons if the two part at the last of these sections, else 0."""
+    fouling: Fouling | None = None
 
     @property
     def end(self) -> int:
         return self.first + len(self.needed_s)
+
+    def sections_timed(self, leads: bool) -> int:
+        """Of one of the two cuts: how many sections' times the meeting's cost depends on."""
+        if self.fouling is None:
+            return self.end
+        return max(self.end, 2 + (self.fouling.leader_section if leads else self.fouling.follower_section))
 
 
 def meetings(
@@ -67,7 +89,8 @@ def meetings(
             if involving in (None, leader, follower):
                 parting = wagons[follower] * (routes[leader] is not route)
                 needs = _needs(route, covered, shared, parting, throw_s, later_share)
-                found.append(Meeting(leader, follower, covered, *needs, parting))
+                fouling = _fouling(routes[leader], route, later_share) if parting else None
+                found.append(Meeting(leader, follower, covered, *needs, parting, fouling))
             covered = shared
         if covered == len(route.sections) or (involving != follower and leader == involving):
             break
@@ -85,10 +108,11 @@ class Costs:
     """The probability that this cut is."""
 
     @classmethod
-    def own(cls, options: Options, allowed_share: float | None) -> "Costs":
+    def own(cls, options: Options, allowed_share: float | None, exposed_cost_per_m: float = 0.0) -> "Costs":
         """What the options cost with no other cut about. With no `allowed_share`, couplings are left out."""
         couplings = allowed_share is not None
         total = _own_totals(options.readings.risks, options.off_preferred_mps, couplings, allowed_share or 0.0)
+        total += exposed_cost_per_m * options.exposed_m
         return cls(total, np.zeros(len(total)), np.zeros(len(total)))
 
     @classmethod
@@ -113,6 +137,8 @@ class Costs:
             self.risk,
             self.misroute,
         )
+        if meeting.fouling:
+            _add_side_contact(own_s, other_s, leads, *meeting.fouling, self.total)
 
 
 @compiled
@@ -156,6 +182,58 @@ def _add_clashes(
             if index == len(needed_s) - 1:
                 risk[option] += parting_wagons * probability
                 misroute[option] += probability * (parting_wagons > 0 and not leads)
+
+
+@compiled
+def _add_side_contact(
+    own_s: Floats,
+    other_s: Floats,
+    leads: bool,
+    leader_section: int,
+    leader_share: float,
+    follower_section: int,
+    follower_share: float,
+    weight: float,
+    total: Floats,
+) -> None:
+    own_end, own, share, sign = LEAVE, leader_section, leader_share, -1.0
+    other_end, other, other_share = ENTER, follower_section, follower_share
+    if not leads:
+        own_end, own, share, other_end, other, other_share, sign = (
+            other_end,
+            other,
+            other_share,
+            own_end,
+            own,
+            share,
+            1.0,
+        )
+    other_at_s = other_s[:, other_end, other] * (1 - other_share) + other_s[:, other_end, other + 1] * other_share
+    for option in range(len(total)):
+        mean_s = own_s[MEAN, option, own_end, own] * (1 - share) + own_s[MEAN, option, own_end, own + 1] * share
+        sigma_s = own_s[SIGMA, option, own_end, own] * (1 - share) + own_s[SIGMA, option, own_end, own + 1] * share
+        spare_s, variance_s2 = (
+            sign * (mean_s - other_at_s[MEAN]),
+            sigma_s**2 + other_at_s[SIGMA] ** 2 + _MODEL_SIGMA_S**2,
+        )
+        if spare_s < 0 or spare_s * spare_s < 30 * variance_s2:
+            probability = 0.5 * math.erfc(spare_s / math.sqrt(2 * variance_s2))
+            total[option] += weight * (probability + _HOPELESS_PER_S * max(-spare_s, 0.0))
+
+
+@lru_cache(maxsize=16384)
+def _fouling(leader: Route, follower: Route, later_share: float) -> Fouling | None:
+    def between(places_m: list[float], place_m: float) -> tuple[int, float]:
+        index = min(max(bisect_left(places_m, place_m) - 1, 0), len(places_m) - 2)
+        return index, (place_m - places_m[index]) / (places_m[index + 1] - places_m[index])
+
+    if min(len(leader.sections), len(follower.sections)) < 2:
+        return None
+    point_m = leader.fouling_point_m(follower)
+    tail = between([section.to_m for section in leader.sections], point_m + _OVERHANG_M)
+    front = between([section.from_m for section in follower.sections], point_m - _OVERHANG_M)
+    remediable = _shared_sections(follower, leader) > _first_remediable(follower)
+    return Fouling(*tail, *front, _SIDE_CONTACT * (later_share if remediable else 1.0))
 
 
 @lru_cache(maxsize=131072)

@@ -5,6 +5,7 @@ A count of bad replicas is a step function of the set speeds. So each limit is p
 the limit where it is not positive.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -48,10 +49,12 @@ class Trial:
         free_length_m: Floats | float,
         ahead: RollingAhead | None = None,
         unbraked_allowed: int = 0,
+        open_end: bool = False,
     ) -> None:
         """`free_length_m` may differ by replica, where it is not known for sure.
 
         `unbraked_allowed` replicas may be beyond the park position's power where it cannot keep the limits anyway.
+        With an `open_end` too few wagons stand on the track to hold the cut, so it must stop by itself before the end.
         """
         self._unbraked_allowed = unbraked_allowed
         self.course = course
@@ -68,6 +71,9 @@ class Trial:
         clear_m = places_m[course.clear_node]
         self._contact_m, furthest_m, share = contacts(free_m, shift_m, places_m[series.start], clear_m, places_m[-1])
         self.last_node = max(course.node_at(furthest_m), series.start + 1)
+        self._end_m = (
+            np.full_like(free_m, min(course.route.end_m - course.cut.nose_m, places_m[-1])) if open_end else None
+        )
         self.fitting_share = share
         """Of the replicas that find room to clear the last section."""
         # A cut longer than the free length never clears the last section, and that is no stall.
@@ -83,9 +89,16 @@ class Trial:
         return ranked(speeds_mps, self.limits.allowed) - self.positions[position].highest_entry_mps
 
     def coupling_excess(self, mode: Mode, limits: Limits | None = None) -> float:
-        """Over the tighter of the two coupling limits."""
+        """Over the tightest of the two coupling limits and the track's end."""
         v2, limits = self._coupling_v2(mode), limits or self.limits
-        return max(ranked(v2, limits.allowed) - limits.coupling_mps**2, ranked(v2, 0) - limits.severe_coupling_mps**2)
+        excess = max(ranked(v2, limits.allowed) - limits.coupling_mps**2, ranked(v2, 0) - limits.severe_coupling_mps**2)
+        return max(excess, self.run_out_excess(mode))
+
+    def run_out_excess(self, mode: Mode) -> float:
+        return -math.inf if self._end_m is None else ranked(self._arrival_v2(self.series.roll(mode), self._end_m), 0)
+
+    def run_out_share(self, mode: Mode) -> float:
+        return 0.0 if self._end_m is None else float(np.mean(self._arrival_v2(self.series.roll(mode), self._end_m) > 0))
 
     def severe_excess(self, mode: Mode) -> float:
         return ranked(self._coupling_v2(mode), 0) - self.limits.severe_coupling_mps**2

@@ -16,10 +16,11 @@ from humpctl.yard.wagons import Cut, Wagon
 def warm_up(yard: Yard, model: Model) -> None:
     """Takes a scratch advisor through a two-cut train, as far as the first section."""
     route, ts = next(iter(yard.routes.values())), timestamp(0)
-    cut = Cut(track=route.track, wagons=(Wagon(number="0", type="gondola", gross_t=80),))
+    wagons = (Wagon(number="0", type="gondola", gross_t=80),)
+    cuts = tuple(Cut(track=track, wagons=wagons) for track in (route.track, [*yard.routes][-1]))
     events: list[Input] = [
         TrackState(ts=ts, track=route.track, free_length_m=route.track_length_m / 2),
-        TrainList(ts=ts, train_id="warm-up", cuts=(cut, cut)),
+        TrainList(ts=ts, train_id="warm-up", cuts=cuts),
         Humping(ts=ts, train_id="warm-up", state="pushing", speed_mps=yard.nominal_speed_mps),
         SectionState(ts=ts, section=route.sections[0].id, occupied=True),
     ]

@@ -14,7 +14,7 @@ from humpctl.yard.layout import Yard
 
 _COLUMNS = (
     *("train_id", "cut", "wagons", "gross_t", "listed_track", "track", "misrouted", "stalled", "position"),
-    *("advised_mps", "exit_mps", "braking", "quality", "reason", "window_m", "coupling_mps"),
+    *("advised_mps", "exit_mps", "braking", "quality", "reason", "window_m", "coupling_mps", "to_fetch"),
 )
 _PLAIN_WORD = re.compile(
     r"(?!(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\w*\W*\d)[^\W\d].*|[1-9]\d{0,8}|", re.I | re.S
@@ -26,7 +26,7 @@ def rows_of(train: TrainRecord) -> list[list[object]]:
     rows = []
     for cut in train.cuts:
         for passage in [passage.model_dump() for passage in cut.passages] or [{}]:
-            fields = cut.model_dump() | passage
+            fields = cut.model_dump() | passage | {"to_fetch": " ".join(cut.to_fetch)}
             rows.append([fields.get(name) for name in _COLUMNS])
     return rows
 

@@ -19,7 +19,8 @@ TRIMMED_TO_M = END_STOP_M + 30.0
 """How far short of the track's end the leading wagon is left."""
 _TOUCHING_M = 0.1
 _COMPLETE_SHARE = 0.7  # of its length, with which a track holds an outbound train
-_ROOM_FOR_A_CUT_M = 60.0  # that the yardmaster wants beyond each cut's length, for its window
+_ROOM_FOR_A_CUT_M = 30.0  # that the yardmaster wants beyond each cut's length, for its window
+_ROOM_ON_A_SPARE_M = 250
 
 
 def complete(route: Route, cuts: Sequence[Cut]) -> bool:
@@ -69,7 +70,7 @@ class Bowl:
 
     def short_of_room(self, job: Job) -> list[str]:
         """The tracks that are to be trimmed before that train. A spare is kept ready for a few cuts."""
-        wanted_m = Counter[str](dict.fromkeys(self._yard.spares, round(4 * _ROOM_FOR_A_CUT_M)))
+        wanted_m = Counter[str](dict.fromkeys(self._yard.spares, _ROOM_ON_A_SPARE_M))
         for cut in job.cuts:
             wanted_m[cut.track] += round(cut.length_m + _ROOM_FOR_A_CUT_M)
         return [track for track in self._tracks if self._tracks[track] and self.free_length_m(track) < wanted_m[track]]

@@ -113,7 +113,7 @@ class Crew:
         mishaps.closed.clear()
         if any(alarm.kind in ("no_domain", "weak_retarder", "poor_grip") for alarm in self._alarms.values()):
             named = {alarm.position for alarm in self._alarms.values() if alarm.position}
-            for position in sorted(mishaps.weakened | named):
+            for position in sorted(mishaps.weakened.keys() | named):
                 mishaps.repair(position)
                 messages.append(RetarderPower(ts=ts, position=position, power_fraction=1.0))
                 messages.append(ResetCalibration(ts=ts, position=position, operator=_NAME))

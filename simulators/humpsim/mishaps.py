@@ -16,7 +16,7 @@ from humpsim.world import World
 
 _TYPICAL_MPS = 5.0
 _WEAK_SHARE = 0.25
-_GREASY_SHARE, _WIPED_BY_A_CUT = 0.45, 0.05
+GREASY_SHARE, _WIPED_BY_A_CUT = 0.45, 0.05
 _FULL_M = 5.0
 _ICED_SHARE = 0.3
 _ROLL_BACK_MPS = 1.5
@@ -34,7 +34,8 @@ class Mishaps:
         self._rng = np.random.default_rng([*staged.job.seed, 7])
         self._struck_s: dict[Fault, float] = {}
         self._greasy: dict[str, float] = {}
-        self.weakened: set[str] = set()
+        self.weakened: dict[str, float] = {}
+        """By position: the share of its power that it has left."""
         self.closed: set[str] = set()
         self._air = staged.job.air
         self._gust_ends_s = math.inf
@@ -96,12 +97,12 @@ class Mishaps:
     def repair(self, position: str) -> None:
         self._greasy.pop(position, None)
         self._world.set_power(position, 1.0)
-        self.weakened.discard(position)
+        self.weakened.pop(position, None)
 
     def _grease(self, position: str, greasy_cut: bool) -> None:
         """A greasy cut leaves its grease in each retarder, and the cuts behind it wipe that off."""
         if greasy_cut:
-            self._greasy[position] = _GREASY_SHARE
+            self._greasy[position] = GREASY_SHARE
         elif position in self._greasy:
             self._greasy[position] = min(self._greasy[position] + _WIPED_BY_A_CUT, 1.0)
         else:
@@ -128,7 +129,7 @@ class Mishaps:
             return self._blow(_GUST_MPS, self._yard.routes[target].azimuth_deg, unix_s)
         elif fault.name == "slippery":
             for slippery in range(cut, min(cut + 2, self._world.train_cuts)):
-                self._world.set_grip(slippery, _GREASY_SHARE)
+                self._world.set_grip(slippery, GREASY_SHARE)
         elif fault.name == "stopped-on-retarder":
             self._world.jam(cut, max(len(self._world.routes[cut].positions) - 2, 0))
         elif fault.name == "track-full":
@@ -141,7 +142,7 @@ class Mishaps:
 
     def _set_power(self, position: str, share: float) -> None:
         self._world.set_power(position, share)
-        self.weakened.add(position)
+        self.weakened[position] = share
 
     def _blow(self, gust_mps: float, from_deg: float, unix_s: float) -> list[Input]:
         """The anemometer reports the gust's beginning and its end."""

@@ -1,6 +1,7 @@
 """Strategies for every event that the small yard can send, and the checks that hold for all advice."""
 
 import contextlib
+from dataclasses import replace
 
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
@@ -19,7 +20,7 @@ from humpsim.simulator import Simulator
 from tests.helpers import EXAMPLES, empty, job_of, loaded, restricted
 from validation.cases import cut_of
 
-YARD, TABLES = load_yard("small"), SharedTables()
+YARD, TABLES = replace(load_yard("small"), spares=("Elm",)), SharedTables()
 CUTS = (loaded("Ash"), empty("Fir", 2), cut_of("Elm", (1, "flat", 40), length_m=25.7), loaded("Fir", 6), empty("Birch"))
 OTHER_CUTS = (restricted("Ash"), loaded("Ash"), restricted("Elm", "careful"), *CUTS)
 SEEDED = settings(
@@ -51,6 +52,7 @@ EVENTS = st.one_of(
     event(i.TrainList, train_id=ids, cuts=st.integers(0, 7).map(lambda first: OTHER_CUTS[first : first + 5])),
     event(i.Weighbridge, train_id=ids, cut=numbers, gross_t=st.floats(1, 600)),
     event(i.Resync, train_id=ids, cut=numbers),
+    event(i.Reroute, train_id=ids, cut=numbers, track=st.none() | tracks),
     event(i.Resume),
     event(i.Resume, hold=st.sampled_from(["shunting", "blind", "stall:T:1", "track_full:Ash", "roll_back:Fir"])),
     event(i.Shunting, active=st.booleans()),

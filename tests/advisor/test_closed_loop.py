@@ -116,7 +116,9 @@ def test_a_misrouted_cut_is_aimed_at_the_track_that_it_takes(yard):
     assert park.exit_speed_mps < 2
     assert [(alarm.cut, alarm.track) for alarm in run.raised("misroute")] == [(2, "1")]
     assert sorted(entries(run)) == real_entries(run)
-    assert len(run.of(Alarm)) == 2 * len(run.raised())
+    assert not [
+        alarm for alarm in {a.id: a for a in run.of(Alarm)}.values() if alarm.active and alarm.severity == "warning"
+    ]
 
 
 def test_long_wagons_and_long_cuts_raise_no_alarm(yard):

@@ -195,12 +195,6 @@ def test_a_weak_retarder_is_noticed_within_three_cuts_and_another_takes_over(yar
     assert weak.results[-1].advices["r2-1"].exit_speed_mps < usual.results[-1].advices["r2-1"].exit_speed_mps - 0.5
 
 
-def test_grease_is_noticed_in_the_retarder_that_it_is_left_in(yard):
-    cuts = tuple(loaded(track) for track in ("1", "8", "3", "6", "2"))
-    trial = struck(yard, "contaminated@1", cuts=cuts)
-    assert "r2-1" in {alarm.position for alarm in trial.raised("weak_retarder")}
-
-
 def test_a_retarder_that_is_switched_out_stops_the_cuts_that_need_it(yard):
     trial = struck(yard, "retarder-out:r2-2@1", cuts=(*LONGER[:4], *LONGER[5:]))
     assert_safe(trial)

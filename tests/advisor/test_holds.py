@@ -41,6 +41,7 @@ def test_only_a_report_of_room_ends_the_hold_for_a_full_track(scene, meanwhile):
     assert (scene.speed_mps, scene.holds) == (0, ["track_full:1"])
     with pytest.raises(InputError, match="report the free length"):
         scene.send(Resume, hold="track_full:1")
+    scene.wait(60)
     scene.send(TrackState, track="1", free_length_m=300.0)
     assert (scene.speed_mps > 0, scene.holds) == (True, [])
 

@@ -3,6 +3,7 @@ import signal
 import subprocess
 
 import psutil
+import pytest
 
 from humpctl.studies.processes import broker_process, free_port, humpctl_command
 from tests.helpers import wait_until
@@ -77,4 +78,6 @@ def test_the_simulator_and_the_daemon_as_two_processes_and_what_is_learned_outla
     assert learned["r1"]["cuts"] == 3
     with daemon_on(port, tmp_path, "--state-dir", tmp_path / "state") as daemon:
         daemon.wait_ready()
-        assert json.loads(daemon.get("/calibration")[1])["positions"] == learned
+        # The survey solves for its last evidence as it is opened.
+        expected = {name: pytest.approx(figures, abs=0.005) for name, figures in learned.items()}
+        assert json.loads(daemon.get("/calibration")[1])["positions"] == expected

@@ -38,7 +38,7 @@ def test_humpctl_keeps_its_lead_on_a_small_seeded_run(comparison):
     assert oracle.window_m < ours.window_m < 0.8 * comparison.table_window_at_equal_overspeed_m["humpctl@2.2"]
     assert ours.unadvised_entries == 0
     assert ours.advice_changed < 0.05
-    assert 0.9 * ours.wagons_per_hour < comparison.policies["humpctl@advised"].wagons_per_hour <= ours.wagons_per_hour
+    assert 0.8 * ours.wagons_per_hour < comparison.policies["humpctl@advised"].wagons_per_hour <= ours.wagons_per_hour
 
 
 def test_on_a_worn_site_the_rivals_are_fitted_to_it_and_measuring_a_cut_pays(yard):

@@ -128,7 +128,7 @@ def test_it_surveys_in_shadow_whatever_the_operators_do(yard):
         Advisor(yard, Model(shadow=True, advise_humping_speed=False)),
         replace(WORN, bias_mps=0.5, habit="early"),
     )
-    run_trains(yard, jobs(yard, 3, seed=2), site, advisor)
+    run_trains(yard, jobs(yard, 5, seed=2), site, advisor)
     built = site.as_built(yard, job_of(yard, loaded("1")))
     drawn, surveyed = (survey_errors(yard, learned, built)["joints, m"] for learned in (Learned(), advisor.learned))
     assert rms(surveyed) < 0.9 * rms(drawn)

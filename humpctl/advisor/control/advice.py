@@ -1,8 +1,8 @@
 """When advice is due, and its message, with every doubt about it spelled out."""
 
 from humpctl.advisor.control import tuning
-from humpctl.advisor.control.exit_speed import Decision, aim, from_tables, without_tables
-from humpctl.advisor.control.live_trial import live_trial, to_brake_for
+from humpctl.advisor.control.exit_speed import Decision, aim, from_tables, stop_on_retarder, without_tables
+from humpctl.advisor.control.live_trial import live_trial, to_brake_for, to_stop_for
 from humpctl.advisor.control.option_choice import pick
 from humpctl.advisor.state.neighbours import neighbours_of
 from humpctl.advisor.state.run import Announcement, Danger, Passage, Run
@@ -99,7 +99,9 @@ def _decide(state: YardState, run: Run, stage: Stage, now_s: float) -> Decision:
     if index == len(cut.route.positions) - 1:
         switch_to_come = any(section.is_switch for section in cut.route.sections[max(run.entered_sections - 1, 0) :])
         return aim(run, live_trial(state, run), neighbours_of(state, cut, now_s) if switch_to_come else [])
-    if cut.plan.modes is None or to_brake_for(state, run):
+    if to_stop_for(state, run) and (decision := stop_on_retarder(run, live_trial(state, run))):
+        return decision
+    if cut.plan.modes is None or run.slips or to_brake_for(state, run):
         trial = live_trial(state, run)
         return without_tables(run, trial, slice_after(trial, before), neighbours_of(state, cut, now_s))
     live = run.control.live if run.control.live and run.control.live.before == before else None
@@ -122,22 +124,26 @@ def _doubts(state: YardState, run: Run, stage: Stage) -> list[str]:
     faulty = [name for name in before if circuits[name].fault]
     obstruction = state.obstructions.ahead_of(run, state.runs)
     weak = [other.id for other in route.positions if other.id in powers]
+    failures = cut.plan.modes.domain.failures if cut.plan.modes else ()
     disagreement = state.site.doubt_about(route)
     checks = [
         (obstruction is not None, f"its way is barred: {obstruction and obstruction.what}"),
         (bool(faulty), f"section {', '.join(faulty)} is faulty"),
         (bool(weak), f"{' and '.join(weak)} is weak"),
+        (bool(run.slips), f"it has slipped in {' and '.join(run.slips)}"),
+        (position.id in state.powers.greasy and not run.slips, f"{position.id} may be greasy"),
         (state.powers.fractions.get(position.id) == 0, f"{position.id} is switched out"),
         (state.inputs.doubt is not None, state.inputs.doubt or ""),
         (cut.consist.has("no_hump"), "it holds a wagon that may not roll free"),
         (cut.plan.was_to_be_pushed and not cut.consist.has("no_hump"), "it was to be pushed down"),
         (disagreement is not None, f"margins are wider, since {disagreement}"),
         (track.barred, f"track {cut.route.track} is closed"),
-        (cut.misrouted, f"misrouted: listed for track {cut.consist.track}"),
-        (cut.plan.modes is not None and not cut.plan.modes.domain.exists, "it has no safe braking mode"),
+        (cut.misrouted, f"misrouted: listed for track {cut.listed_track}"),
+        (bool(failures), f"it has no safe braking mode, since {' and '.join(failures)}"),
         (stage == "entry" and not entry_seen, "its entry was not seen"),
         (run.estimate.surprised or run.estimate.dragging, "it is not rolling as expected"),
         (not track.reported, f"no free length for track {cut.route.track}, so little room is assumed"),
+        (track.sensor.doubt is not None, f"the free length reported for track {cut.route.track} is not believed"),
         (track.stale, f"the free length of track {cut.route.track} is stale, so little room is assumed"),
         (track.disturbed, f"an engine has been on track {cut.route.track}, so little room is assumed"),
         (state.weather.steady is None, "no weather report"),
@@ -180,8 +186,12 @@ def _note_passage(run: Run, decision: Decision) -> None:
     )
     if reach and alone and estimate.series.start == entry and decision.braking != "none" and not run.cut.is_stand_in:
         exit_mps = min(max(decision.exit_speed_mps, reach.mean_full_mps), reach.mean_free_mps)
-        exit_s = estimate.origin_s + mean(estimate.series.roll(run.mode, out).time_s[out])
-        run.control.passages[index] = Passage(reach.mean_free_mps, exit_mps, estimate.seen[-1][1], exit_s)
+        times_s = estimate.forecast(run.mode, out)[:, entry : out + 1].copy()
+        times_s[0] += estimate.origin_s
+        series = estimate.series.roll(run.mode, out)
+        speeds_mps = series.speed_mps[entry : out + 1].sum(axis=1) / series.replicas.count
+        entry_s, exit_s = estimate.seen[-1][1], estimate.origin_s + mean(series.time_s[out])
+        run.control.passages[index] = Passage(reach.mean_free_mps, exit_mps, entry_s, exit_s, speeds_mps, times_s)
 
 
 def _leave_s(run: Run) -> float:

@@ -63,6 +63,8 @@ def from_tables(run: Run, modes: CutModes, live: Slice, picked: Pick) -> Decisio
 def without_tables(run: Run, trial: Trial, live: Slice, neighbours: list[Neighbour]) -> Decision:
     """For a position before the park: a safe speed, and of a few such the one that least troubles its neighbours."""
     low_mps, high_mps = live.slowest.speed_mps, live.fastest.speed_mps
+    if run.slips:  # the position may grip after all, and must not then stop the cut
+        high_mps = max(high_mps, min(low_mps + tuning.OFF_STALL_MPS, live.reach.free_mps))
     aimed_mps = live.aimed_from_mps or high_mps
     # A stand-in's limit is that of the best roller, and a poor one needs all the speed that it can get.
     usual_mps = aimed_mps + (tuning.STAND_IN_SHARE if run.cut.is_stand_in else PREFERRED_SHARE) * (high_mps - aimed_mps)
@@ -83,17 +85,29 @@ def without_tables(run: Run, trial: Trial, live: Slice, neighbours: list[Neighbo
     )
 
 
+def stop_on_retarder(run: Run, trial: Trial) -> Decision | None:
+    """For a position before the park, if it has the power."""
+    reach = PositionBounds(trial, run.mode[: run.advised]).reach
+    if reach.mean_full_mps > tuning.AS_GOOD_AS_STOPPED_MPS:
+        return None
+    mode = _with_speed(run, FULL_POWER_MPS, reach, run.mode[run.advised + 1 :])
+    reason = "stopped on the retarder, since it would strike a cut that stands foul"
+    return _decision(run, mode, reach, (FULL_POWER_MPS, FULL_POWER_MPS), reason, _Risk(0.0, 0.0), trial.outcome(mode))
+
+
 def aim(run: Run, trial: Trial, neighbours: list[Neighbour]) -> Decision:
     """For the park position: as fast as the coupling limits allow."""
     bounds = PositionBounds(trial, run.mode[:-1])
     fastest, creep_mps = bounds.fastest(near_mps=run.mode[-1]), bounds.hardest_park_mps
     speed_mps = fastest.speed_mps
     reason = "rolls free to the wagons ahead" if fastest.limit == UNBRAKED else _AIMED[run.control.aim]
+    if fastest.limit != UNBRAKED and trial.run_out_excess(bounds.released_after(speed_mps)) > -tuning.AT_THE_END_V2:
+        reason = "aimed so that it cannot run out, since little stands on the track"
     if speed_mps <= bounds.reach.full_mps and trial.coupling_excess(bounds.released_after(speed_mps)) > 0:
         speed_mps, reason = creep_mps, "likely to couple too fast even so"
         reason = reason if run.control.aim == "usual" else f"{_AIMED[run.control.aim]}, as slowly as it can leave"
         severe = trial.outcome(bounds.released_after(creep_mps)).coupling_severe
-        if trial.fitting_share < 0.5 or (trial.fitting_share < 1 and severe > tuning.WORTH_A_STOP):
+        if trial.fitting_share < 0.5 or (trial.fitting_share < 1 and severe > tuning.WORTH_A_STOP and not run.slips):
             speed_mps, reason = FULL_POWER_MPS, "the track has no room for the cut"
     if run.control.aim == "usual" and (onward_mps := _onward_mps(run, trial, bounds, speed_mps)) > speed_mps:
         speed_mps, reason = onward_mps, "slow, since it may gather speed on the track"
@@ -115,7 +129,11 @@ def _onward_mps(run: Run, trial: Trial, bounds: PositionBounds, speed_mps: float
     if slow.coupling_overspeed > tuning.HOPELESS_TIMES * limits.tolerated_probability:
         return speed_mps
     overspeed = max(limits.tolerated_probability, slow.coupling_overspeed + limits.tolerated_probability / 4)
+    if run_out := trial.run_out_share(bounds.released_after(speed_mps)):
+        run_out += limits.rare_probability
     for tried_mps in np.linspace(most_mps, speed_mps, tuning.ONWARD_TRIES, endpoint=False).tolist():
+        if trial.run_out_share(bounds.released_after(tried_mps)) > run_out:
+            continue
         tried = trial.outcome(bounds.released_after(tried_mps))
         if tried.coupling_overspeed <= overspeed and tried.coupling_severe <= max(
             limits.rare_probability, slow.coupling_severe

@@ -81,6 +81,8 @@ def _stopping_mps(state: YardState, cut: CutState, push: bool, place_m: float) -
 def _caution(state: YardState, train: Train) -> str | None:
     if train.doubt:
         return f"slow, since {train.doubt}"
+    if slipping := [run.cut.number for run in state.runs if run.slips]:
+        return f"slow, since cut {slipping[0]} slips"
     if state.hazards.closing:
         return f"slow, since cut {min(cut.number for cut in state.hazards.closing)} is close behind another"
     return None

@@ -6,11 +6,13 @@ import numpy as np
 
 from humpctl.advisor.control import tuning
 from humpctl.advisor.model import Aim, Model
+from humpctl.advisor.state.cut import CutState
 from humpctl.advisor.state.obstruction import Obstruction
 from humpctl.advisor.state.run import Run
 from humpctl.advisor.state.yard_state import YardState, behind_m
 from humpctl.modes.limits import Limits
 from humpctl.modes.trial import Trial
+from humpctl.physics.readings import ranked
 from humpctl.survey.belief import normals
 
 
@@ -34,18 +36,22 @@ def live_trial(state: YardState, run: Run) -> Trial:
             if route is not cut.route:
                 aim = "short" if state.tracks[route.track].guard.restricted else aim
                 free_m = np.minimum(free_m, state.room_m(cut, state.tracks[route.track].free_length_m(), route))
-    if obstruction := to_brake_for(state, run):
+    if obstruction := state.obstructions.ahead_of(run, state.runs):
         free_m, ahead = np.minimum(free_m, obstruction.place_m - cut.route.park.to_m), None
     if not is_park:
         free_m = np.maximum(free_m, np.sort(free_m)[int(tuning.LEFT_TO_PARK_SHARE * len(free_m))])
     run.control.aim, limits = aim, _live_limits(state.model, aim)
-    trial = Trial(run.estimate.course, run.estimate.series, limits, free_m, ahead, limits.allowed // 2)
+    open_end = track.known and obstruction is None and track.holds_little(ranked(free_m, limits.allowed))
+    trial = Trial(run.estimate.course, run.estimate.series, limits, free_m, ahead, limits.allowed // 2, open_end)
     trial.usual_limits = state.model.limits
     return trial
 
 
 def to_brake_for(state: YardState, run: Run) -> Obstruction | None:
-    """It is left to the last position that can stop the cut: one that crawls from the first blocks every route."""
+    """At the last position before it, since a cut that crawls from the first blocks every route.
+
+    An earlier position only keeps the cut within the last one's power.
+    """
     obstruction = state.obstructions.ahead_of(run, state.runs)
     later = run.route.positions[run.advised + 1 : -1]
     return None if obstruction and any(p.from_m < obstruction.place_m for p in later) else obstruction
@@ -55,3 +61,20 @@ def to_brake_for(state: YardState, run: Run) -> Obstruction | None:
 def _live_limits(model: Model, aim: Aim) -> Limits:
     tolerated = max(model.live_share * model.limits.tolerated_probability, model.limits.rare_probability)
     return Limits(**model.limits_for(aim).model_dump() | {"tolerated_probability": tolerated})
+
+
+def to_stop_for(state: YardState, run: Run) -> Obstruction | None:
+    """No speed is gentle enough for a side contact. But a cut stopped on a retarder is in the way of the next."""
+    obstruction, position = to_brake_for(state, run), run.route.positions[run.advised]
+    if obstruction is None or obstruction.place_m < run.route.parting_m(obstruction.route) - tuning.MAY_ROLL_ON_M:
+        return None
+    behind = [other.cut for other in state.runs[state.runs.index(run) + 1 :] if other.started]
+    behind += [cut for cut in run.cut.train.waiting if cut.place_m < _stops_at_m(state, cut)]
+    return None if obstruction.route is run.route or any(position in c.route.positions for c in behind) else obstruction
+
+
+def _stops_at_m(state: YardState, cut: CutState) -> float:
+    schedule = cut.train.schedule
+    return schedule.pushed_m(state.now_s) + schedule.moving * schedule.speed_mps**2 / (
+        2 * state.model.acceleration_mps2
+    )

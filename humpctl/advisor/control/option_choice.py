@@ -33,11 +33,12 @@ class Pick:
 def pick(state: YardState, run: Run, modes: CutModes, live: Slice, now_s: float, urgent: bool) -> Pick:
     """When it is `urgent`, only the partners found on the approach take part."""
     neighbours = neighbours_of(state, run.cut, now_s)
-    options, times_s, _ = options_now(run, modes, max((n.meeting.end for n in neighbours), default=0))
+    timed = max((n.meeting.sections_timed(n.follows) for n in neighbours), default=0)
+    options, times_s, _ = options_now(run, modes, timed)
     speeds_mps = options.points_mps[:, run.advised]
     # Limits found on the live replicas know this cut's couplings better than its tables do.
     sure = live is run.control.live and run.advised == len(run.mode) - 2
-    own = _own_costs(run, options, None if sure else modes.allowed_share)
+    own = _own_costs(state, run, options, None if sure else modes.allowed_share)
     if sure and live.fastest.limit != UNBRAKED:
         near_mps = speeds_mps - (live.fastest.speed_mps - tuning.NEAR_LIMIT_MPS)
         own.total[:] += tuning.NEAR_LIMIT_PER_MPS * np.minimum(np.maximum(near_mps, 0), tuning.NEAR_LIMIT_MPS)
@@ -88,8 +89,8 @@ def add_neighbours(costs: Costs, times_s: Floats, neighbours: list[Neighbour], w
     return added
 
 
-def _own_costs(run: Run | None, options: Options, allowed_share: float | None) -> Costs:
-    costs = Costs.own(options, allowed_share)
+def _own_costs(state: YardState, run: Run | None, options: Options, allowed_share: float | None) -> Costs:
+    costs = Costs.own(options, allowed_share, state.model.exposed_cost_per_m(paced=False))
     if run is not None and run.control.announced is not None and run.control.announced.position == run.advised:
         costs.total[:] += tuning.CHANGE_PER_MPS * np.abs(
             options.points_mps[:, run.advised] - run.control.announced.speed_mps
@@ -106,7 +107,7 @@ def _partner(state: YardState, cut: CutState, leader: CutState, now_s: float) ->
         times_s = np.array([readings.time_s + cut.train.table_origin_s(cut, now_s), readings.time_sigma_s])
     else:
         options, times_s, row = options_now(run, modes)
-    costs = _own_costs(run, options, modes.allowed_share)
+    costs = _own_costs(state, run, options, modes.allowed_share)
     add_neighbours(costs, times_s, [n for n in neighbours_of(state, cut, now_s) if n.other is not leader])
     return Partner(modes, options, position, times_s, costs, row)
 

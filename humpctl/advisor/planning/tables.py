@@ -89,8 +89,9 @@ class _Optimiser:
         self._prepared = prepared
         self._pause = pause
         self._choosers = []
+        exposed_cost_per_m = order.model.exposed_cost_per_m(paced=order.model.advise_humping_speed)
         for modes in prepared:
-            readings, costs = modes.options.readings, Costs.own(modes.options, modes.allowed_share)
+            readings, costs = modes.options.readings, Costs.own(modes.options, modes.allowed_share, exposed_cost_per_m)
             self._choosers.append(
                 Chooser(np.array([readings.time_s, readings.time_sigma_s]), costs, int(costs.total.argmin()))
             )

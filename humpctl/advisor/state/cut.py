@@ -66,6 +66,8 @@ class CutState:
     """Of its first axle, behind the train's."""
     phase: Phase = Phase.LISTED
     identity: Identity = Identity.AS_LISTED
+    rerouted_from: str | None = None
+    """Its listed track, where an operator has sent it to another. Its consist then has that other."""
     discrepancy: str | None = None
     """How its mass has been found to differ from the list."""
     seen: list[tuple[float, float]] = field(default_factory=list)
@@ -89,6 +91,10 @@ class CutState:
     @property
     def track_known(self) -> bool:
         return self.identity is not Identity.UNKNOWN
+
+    @property
+    def listed_track(self) -> str:
+        return self.rerouted_from or self.consist.track
 
     @property
     def misrouted(self) -> bool:
@@ -144,6 +150,7 @@ class StoredTrain(BaseModel):
     as_listed: TrainList
     started: int = 0
     weighed_t: dict[str, float] = {}
+    rerouted: dict[str, str] = {}
 
 
 @dataclass(eq=False)
@@ -159,7 +166,8 @@ class Train:
     """Its last reported speed was the advised one, or on the way there."""
     as_listed: TrainList | None = None
     weighed_t: dict[str, float] = field(default_factory=dict)
-    """By the wagons of the cut. These outlast a list that is sent again."""
+    rerouted: dict[str, str] = field(default_factory=dict)
+    """Both are by the wagons of the cut, so that they outlast a list that is sent again."""
     active_s: float = 0.0
     """When it was last listed or reported, or a cut last left it."""
     last_cut_s: float | None = None

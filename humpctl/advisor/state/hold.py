@@ -28,6 +28,4 @@ class Stop:
             return self.which if cut is self.cut or cut.route.track == self.track else None
         if one.bars(cut.route):
             return f"has its way barred: {one.what}"
-        # The cuts that are braked behind it will stand further up, in everyone's way.
-        in_switches = any(section.is_switch and one.place_m < section.to_m for section in one.route.sections)
-        return f"must wait: {one.what} in the switches" if in_switches else None
+        return f"must wait: {one.what} in the switches" if one.stops(cut.route) else None

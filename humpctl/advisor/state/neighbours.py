@@ -1,12 +1,13 @@
 """The cuts that one cut has still to follow or to lead through some section."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, takewhile
 
 import numpy as np
 
 from humpctl.advisor.state import tuning
 from humpctl.advisor.state.cut import CutState
+from humpctl.advisor.state.phase import Phase
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.modes.separation import Meeting, meetings
 from humpctl.physics.arrays import Floats
@@ -18,7 +19,7 @@ class Neighbour:
     follows: bool
     other: CutState
     times_s: Floats
-    """As `Run.section_times_s` gives them, to the meeting's end."""
+    """As `Run.section_times_s` gives them, as far as the meeting needs them."""
     from_section: int
     """The sections before this one the follower has entered already."""
 
@@ -40,8 +41,10 @@ def neighbours_of(state: YardState, cut: CutState, now_s: float) -> list[Neighbo
             if meeting.end <= entered:
                 continue
             other = follower if meeting.leader == own else meeting.leader
+            if queue[meeting.leader].phase is Phase.STALLED:
+                meeting = replace(meeting, weights=tuning.BEHIND_A_STALL_TIMES * meeting.weights)
             if other < len(runs):
-                times_s = runs[other].section_times_s(sections=meeting.end)
+                times_s = runs[other].section_times_s(sections=meeting.sections_timed(other < own))
             else:
                 times_s = _planned_s(queue[other], now_s)
             found.append(Neighbour(meeting, other > own, queue[other], times_s, entered))

@@ -11,7 +11,7 @@ from humpctl.yard.layout import Route
 
 @dataclass(frozen=True)
 class Obstruction:
-    kind: Literal["stall", "roll_back", "section_fault"]
+    kind: Literal["stall", "roll_back", "section_fault", "fouling"]
     route: Route
     place_m: float
     """Of its end nearest the crest, at the worst."""
@@ -22,12 +22,20 @@ class Obstruction:
     detail: str = ""
     """What a stalled cut was seen to do."""
 
+    @property
+    def in_switches(self) -> bool:
+        return any(section.is_switch and self.place_m < section.to_m for section in self.route.sections)
+
     def bars(self, route: Route) -> bool:
-        return self.place_m < route.parting_m(self.route)
+        return self.place_m < route.fouling_point_m(self.route)
+
+    def stops(self, route: Route) -> bool:
+        """The cuts that are braked behind one in the switches will stand further up, in everyone's way."""
+        return self.bars(route) or (self.in_switches and self.kind != "fouling")
 
     def lies_before(self, run: Run) -> bool:
         """A cut ahead may be further on than it was last seen, but not once its way has parted from this one's."""
-        end_m = run.route.parting_m(self.route) if self.cut else self.place_m
+        end_m = run.route.fouling_point_m(self.route) if self.cut else self.place_m
         return self.bars(run.route) and run.estimate.place_m < end_m
 
 

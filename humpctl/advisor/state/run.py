@@ -2,18 +2,19 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Literal
 
 from humpctl.advisor.model import Aim
 from humpctl.advisor.state import tuning
 from humpctl.advisor.state.alarm_condition import AlarmKind
 from humpctl.advisor.state.cut import CutState
 from humpctl.advisor.state.estimate import Estimate
-from humpctl.advisor.state.site import Spread
+from humpctl.advisor.state.site import Site, Spread
 from humpctl.messages.outputs import Severity
 from humpctl.modes.domain import Slice
 from humpctl.modes.options import CutModes, Options
 from humpctl.modes.separation import Costs
-from humpctl.physics.arrays import Floats
+from humpctl.physics.arrays import Floats, Singles
 from humpctl.physics.replicas import Replicas
 from humpctl.physics.series import Mode
 from humpctl.yard.layout import Position, Route
@@ -42,7 +43,7 @@ class Announcement:
     speed_mps: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Passage:
     """What an entry advice expected of a position."""
 
@@ -50,6 +51,10 @@ class Passage:
     exit_mps: float
     entry_s: float
     exit_s: float
+    speeds_mps: Singles
+    """The mean at each node, from its entry to its exit."""
+    times_s: Floats
+    """At those nodes that have an edge: the mean Unix time, and its σ."""
 
 
 @dataclass(eq=False)
@@ -143,6 +148,8 @@ class Run:
     checked_sections: int = 0
     crowded_in: str | None = None
     """A section that it was due in before the cut ahead had cleared it."""
+    late_for: str | None = None
+    """The section whose edge it should have made by now. That may yet prove to be the section's fault."""
     strayed_in: str | None = None
     """The section that last showed it off the route that it was thought to take."""
     radar: dict[int, tuple[float, float]] = field(default_factory=dict)
@@ -150,6 +157,10 @@ class Run:
     park_exit_measured: bool = False
     exits_mps: dict[str, float] = field(default_factory=dict)
     """By position id: its exit speed as measured."""
+    slips: dict[str, float] = field(default_factory=dict)
+    """By the id of each position that has failed to grip it: the share of the rated power that it got there."""
+    gripped: dict[str, float] = field(default_factory=dict)
+    """The same for the positions that gave it all that was asked."""
     troubled: bool = False
     """It has left its route or closed up on another cut, so its run says nothing sure about the site."""
     given_up: bool = False
@@ -168,6 +179,14 @@ class Run:
     def advised(self) -> int:
         """How many positions have had their entry advice, and so the index of the next."""
         return len(self.mode) if self.given_up else self.control.advised
+
+    @property
+    def slips_by(self) -> Literal["cut", "retarder", "either"] | None:
+        """A cut that slips twice cannot be gripped. One that another position has gripped better can."""
+        if len(self.slips) != 1:
+            return "cut" if self.slips else None
+        better = max(self.gripped.values(), default=0.0) > min(self.slips.values()) + tuning.BETTER_GRIP_SHARE
+        return "retarder" if better else "either"
 
     @property
     def provisional(self) -> bool:
@@ -197,6 +216,10 @@ class Run:
         """It has entered the section before its next position."""
         route = self.cut.route
         return self.started and self.entered_sections >= route.section_index[route.positions[self.advised].sections[0]]
+
+    def rated_v2(self, position: Position) -> float:
+        """What the position can take off the square of its speed."""
+        return 2 * self.estimate.course.ground.gravity_mps2 * position.energy_height_m
 
     def give_up(self) -> None:
         """No more is awaited of it."""
@@ -237,3 +260,11 @@ class MeasuredExit:
     speed_mps: float
     sigma_mps: float
     by_radar: bool
+
+    @property
+    def share(self) -> float:
+        """Of its rated power, which the position gave."""
+        return max(self.expected.free_mps**2 - self.speed_mps**2, 0.0) / self.run.rated_v2(self.position)
+
+    def total_sigma_mps(self, site: Site) -> float:
+        return math.hypot(self.sigma_mps, self.position.exit_sigma_mps * site.sigma_factor(self.position))

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict
 from humpctl.advisor.state import tuning
 from humpctl.advisor.state.cut import CutState
 from humpctl.advisor.state.fencing import SKATE_MARGIN_M, Guard, skate_before_m
+from humpctl.advisor.state.fill_sensor import FillSensor
 from humpctl.advisor.state.run import Run
 from humpctl.modes.trial import RollingAhead
 from humpctl.physics.arrays import Floats, Singles
@@ -32,6 +33,7 @@ class TrackMemory(BaseModel):
     windows_m: tuple[float, ...] = ()
     disturbed: bool = False
     sent_m: float = 0.0
+    sensor: FillSensor = FillSensor()
 
 
 @dataclass(frozen=True)
@@ -67,8 +69,10 @@ class _RunOut:
 
 
 class Track:
-    def __init__(self, route: Route, replicas: int) -> None:
+    def __init__(self, route: Route, replicas: int, reach_m: float | None = None) -> None:
         self._route = route
+        self._reach_m = min(reach_m or math.inf, route.track_length_m)
+        self.sensor = FillSensor()
         self.reported = False
         self.reported_s = 0.0
         self.last_report_m = self.report_before_m = route.track_length_m
@@ -117,8 +121,17 @@ class Track:
         """For holding a cut back. A report's growing old, or an engine's visit, is no sign of more room."""
         return self.mean_free_length_m() if self.reported else self.most_room_m
 
+    def holds_little(self, free_m: float) -> bool:
+        """With this free length, too few wagons may stand on it to stop a cut."""
+        unseen = self._reach_m < self._route.track_length_m and self.last_report_m >= self._reach_m
+        return self.guard.skate_m is None and (unseen or free_m > self._route.track_length_m - tuning.HOLDING_M)
+
     def take_as_emptied(self) -> None:
         self._sent_m = 0.0
+
+    def believes(self, free_length_m: float, unix_s: float, sigma_m: float) -> bool:
+        self._settle(unix_s - tuning.REPORT_DELAY_S)
+        return self.disturbed or self.sensor.believes(free_length_m, unix_s, sigma_m, self._reach_m)
 
     def disturb(self) -> None:
         """An engine may move any wagon, so the next report says nothing of where the cuts came to rest."""
@@ -163,11 +176,14 @@ class Track:
             if np.mean(self._runs[0].rest_s(rest_m) <= now_s) < tuning.SETTLED_SHARE:
                 return
             self._standing_m = rest_m
+            self.sensor.filled_m += self._runs[0].cut.consist.length_m
             del self._runs[0]
 
     def report(self, free_length_m: float, unix_s: float, sigma_m: float) -> Sighting | None:
         """A report does not say which of the cuts sent lately it counts, so take the likeliest number."""
         self._settle(unix_s - tuning.REPORT_DELAY_S)
+        self.sensor = FillSensor(reading_m=free_length_m, reading_s=unix_s)
+        free_length_m = min(free_length_m, self._route.track_length_m)
         if free_length_m > self.last_report_m + tuning.GAINED_M:
             self.windows_m = ()
         self.report_before_m = self.last_report_m
@@ -218,7 +234,7 @@ class Track:
     def take_pushed(self, length_m: float, room_m: float, guard: Guard, unix_s: float) -> None:
         self._runs, self._standing_m = [], np.full_like(self._standing_m, room_m)
         self._sent_m += length_m * (not self.reported)
-        self.guard, self._fenced_s, self._settles_s = guard, unix_s, 0.0
+        self.guard, self._fenced_s, self._settles_s, self.sensor = guard, unix_s, 0.0, FillSensor()
 
     def set_guard(self, guard: Guard) -> None:
         """A fence that is lifted gives no more room until the track is reported again."""
@@ -276,6 +292,7 @@ class Track:
             windows_m=self.windows_m,
             disturbed=self.disturbed,
             sent_m=self._sent_m,
+            sensor=self.sensor.model_copy(),
         )
 
     def recall(self, memory: TrackMemory) -> None:
@@ -284,7 +301,7 @@ class Track:
         self.reported, self.reported_s = memory.reported_s is not None, memory.reported_s or 0.0
         self._settles_s, self.closed = memory.settles_s, memory.closed
         self.guard, self.windows_m = memory.guard, memory.windows_m
-        self.disturbed, self._sent_m = memory.disturbed, memory.sent_m
+        self.disturbed, self._sent_m, self.sensor = memory.disturbed, memory.sent_m, memory.sensor.model_copy()
         self.last_report_m = max(memory.free_lengths_m)
 
     def _cuts(self) -> list[CutState]:

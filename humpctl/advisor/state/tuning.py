@@ -9,6 +9,8 @@ FORECAST_SIGMA_SHARE = 0.06  # the same, growing with the time since the last ed
 SURPRISE_SIGMAS = 5.0  # an edge further from its forecast than this is not explained by the model
 LEAST_NOISE_S = 0.6  # allowed for in the earliest possible time, since a noisy site is not yet known to be one
 EARLIEST_SHARE = 0.9  # of the time that a cut with no resistance would take
+BETTER_GRIP_SHARE = 0.25  # of the rated power: over twice the error of what one passage shows
+BEHIND_A_STALL_TIMES = 10.0  # closing on a cut that is losing speed ends in a hard blow, not in a shared section
 WAITING_NEIGHBOURS = 4  # cuts further up the train cannot reach one that is rolling
 
 # The train at the crest
@@ -36,6 +38,11 @@ SETTLED_SHARE = 0.98  # of its replicas at rest, for a cut to count among the st
 LONGEST_RUN_S = 1200.0  # on a track, even with a tail wind
 MEMORY_QUANTILES = 21  # of a free length, handed to the next advisor
 GAINED_M = 10.0  # less than this is a report's noise, and no trimming or window
+REPORT_NOISE_SIGMAS = 4.0  # of the difference between two reports, which is no gain of room
+DRAWN_OUT_MPS = 7.0  # 25 km/h: no engine makes room faster
+SAME_READING_M = 0.05  # a sensor that works does not repeat itself so closely after a cut has come
+STUCK_M = 60.0  # of cuts that a sensor has not shown; more than the step of a coarse one
+HOLDING_M = 60.0  # of standing wagons; fewer are driven along by a cut that strikes them
 MOST_WINDOWS = 20  # kept for planning a push-down, which closes only the nearest
 WINDOW_SHARE = 0.1  # of the free length, which a cut not yet aimed is expected to leave as a window
 LEAST_ROOM_M = 50.0  # before a fence; with less, a cut is pushed down too

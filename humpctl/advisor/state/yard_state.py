@@ -1,8 +1,8 @@
 """All that the advisor knows of the yard at one moment."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import islice
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 
 import numpy as np
 
@@ -36,10 +36,21 @@ class Powers:
     found: dict[str, float] = field(default_factory=dict)
     """Of the positions whose exit speeds have shown them to be weak."""
 
+    greasy: dict[str, float] = field(default_factory=dict)
+    """Of those on the route of a cut that slipped, until later cuts have shown them to grip."""
+
+    @property
+    def sure_fractions(self) -> dict[str, float]:
+        return _least(self.reported | dict.fromkeys(self.switched_out, 0.0), self.found)
+
     @property
     def fractions(self) -> dict[str, float]:
-        reported = self.reported | dict.fromkeys(self.switched_out, 0.0)
-        return reported | {name: min(share, reported.get(name, 1.0)) for name, share in self.found.items()}
+        """What is counted on."""
+        return _least(self.sure_fractions, self.greasy)
+
+
+def _least(shares: dict[str, float], others: dict[str, float]) -> dict[str, float]:
+    return shares | {name: min(share, shares.get(name, 1.0)) for name, share in others.items()}
 
 
 @dataclass
@@ -76,7 +87,8 @@ class YardState:
         self.runs: list[Run] = []
         """In humping order. The last may not have started."""
         self.circuits = Circuits(yard)
-        self.tracks = {name: Track(route, model.limits.replicas) for name, route in yard.routes.items()}
+        reach_m = yard.accuracy.free_length_reach_m
+        self.tracks = {name: Track(route, model.limits.replicas, reach_m) for name, route in yard.routes.items()}
         self.running_out: dict[CutState, RunningOut] = {}
         """The cuts on their tracks."""
         self.obstructions = Obstructions()
@@ -114,6 +126,16 @@ class YardState:
     def run_of(self, cut: CutState) -> Run | None:
         return next((run for run in self.runs if run.cut is cut), None)
 
+    def spare_for(self, train_id: str, number: int) -> str | None:
+        """The track that a hold proposes for that cut."""
+        spares = (stop.hold.spare for stop in self.hazards.stops if stop.hold.spare)
+        return next((spare.track for spare in spares if (spare.train_id, spare.cut) == (train_id, number)), None)
+
+    def cut(self, train_id: str, number: int) -> CutState | None:
+        """One that is waiting or on the hump. Its train may have finished."""
+        cuts = chain((run.cut for run in self.runs), self.waiting())
+        return next((cut for cut in cuts if (cut.train.id, cut.number) == (train_id, number)), None)
+
     def advised(self, cut: CutState) -> int:
         """How many of its positions a cut has entered."""
         run = self.run_of(cut)
@@ -145,7 +167,10 @@ class YardState:
     def change_conditions(self) -> None:
         """Call it when the weather or a position's power has changed."""
         for run in self.runs:
-            run.estimate.change_conditions(self.conditions(run.estimate.series.forces.conditions.humping_speed_mps))
+            conditions = self.conditions(run.estimate.series.forces.conditions.humping_speed_mps)
+            if run.slips:  # its replicas have its grip
+                conditions = replace(conditions, power_fractions=self.powers.sure_fractions)
+            run.estimate.change_conditions(conditions)
         self.forget_limits()
         self.changes.to_any_cut = True
 

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 from humpctl.advisor.state.alarm_condition import AlarmCondition, DaemonFault
 from humpctl.advisor.state.cut import CutState
+from humpctl.advisor.state.fill_sensor import Doubt
 from humpctl.advisor.state.input_health import InputHealth
 from humpctl.advisor.state.obstruction import Obstructions
 from humpctl.advisor.state.run import Danger, Run
 from humpctl.advisor.state.track_circuit import Fault
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.advisor.supervision.track_checks import TrackChecks
+from humpctl.physics.kernel import FULL_POWER_MPS
 from humpctl.survey.survey import SITE
 from humpctl.wording import some_of
 from humpctl.yard.layout import Yard
@@ -20,6 +22,10 @@ _SECTION_FAULTS: dict[Fault, str] = {
     "stuck": "stays occupied behind the cuts. Entries there are predicted. Have it checked.",
     "silent": "did not show a cut that passed. Entries there are predicted. Have it checked.",
     "chatter": "flickers or loses its shunt. It is ignored until it is steady. Have it checked.",
+}
+_FILL_DOUBTS: dict[Doubt, str] = {
+    "jumped": "which is more room than it can have gained",
+    "stuck": "whatever is sent there, so its sensor is stuck or at the end of its reach",
 }
 
 
@@ -71,6 +77,14 @@ def _of_equipment(state: YardState) -> Iterator[AlarmCondition]:
         )
         section = state.yard.positions[name].sections[0]
         yield AlarmCondition("weak_retarder", name, "critical", what, section=section, position=name)
+    for name, track in state.tracks.items():
+        # Wagons that a cut has set moving can show as room for a while.
+        if track.sensor.doubt and not any(cut.route.track == name for cut in state.running_out):
+            what = (
+                f"Track {name} reports {track.sensor.doubted_m:.0f} m free, {_FILL_DOUBTS[track.sensor.doubt]}. "
+                "It is not believed. Look at the track, and confirm its free length."
+            )
+            yield AlarmCondition("fill_sensor", name, "warning", what, track=name)
     if state.weather.stale and state.at_crest():
         what = (
             f"No weather for {state.model.weather_stale_s / 60:.0f} min, so any wind is allowed for. Check its sender."
@@ -109,6 +123,14 @@ def _of_run(run: Run, yard: Yard) -> Iterator[AlarmCondition]:
     if cut.consist.has("no_hump"):
         what = "may not roll free, and is rolling. It is braked to stop short. Stop the hump, and keep staff clear."
         yield AlarmCondition.of_cut("no_hump", "critical", cut, what)
+    if run.slips_by in ("cut", "either"):
+        places = " and ".join(run.slips)
+        what = (
+            f"cannot be gripped: it has slipped in {places}. Keep staff clear, and have its wheels inspected."
+            if run.slips_by == "cut"
+            else f"slips in {places}, by its own fault or the retarder's. Keep staff clear."
+        )
+        yield AlarmCondition.of_cut("poor_grip", "critical", cut, what, yard.positions[[*run.slips][-1]].sections[0])
     if danger := run.control.danger:
         yield _of_danger(cut, danger)
 
@@ -121,7 +143,8 @@ def _of_obstructions(obstructions: Obstructions) -> Iterator[AlarmCondition]:
     for one in obstructions.values():
         if one.cut:
             what = f"{one.detail}. Clear the way, then resume."
-            yield AlarmCondition.of_cut("stall", "critical", one.cut, what, one.section)
+            advised_to = one.cut.braking.mode[-1:] == (FULL_POWER_MPS,) and one.section in one.route.park.sections
+            yield AlarmCondition.of_cut("no_room" if advised_to else "stall", "critical", one.cut, what, one.section)
         elif one.kind == "roll_back":
             track = one.route.track
             what = f"Wagons are rolling back from track {track}. Stop the hump, secure them, then resume."

@@ -106,5 +106,5 @@ def _is_news(condition: AlarmCondition, alarm: Alarm | None) -> bool:
         return True
     if alarm.severity != condition.severity:
         return condition.severity == "critical" or alarm.acknowledged
-    reworded = condition.kind in ("section_fault", "self_doubt") and condition.message != alarm.message
+    reworded = condition.kind in ("section_fault", "self_doubt", "poor_grip") and condition.message != alarm.message
     return alarm.returned_to_normal or alarm.track != condition.track or reworded

@@ -5,19 +5,22 @@ from collections.abc import Iterator
 from humpctl.advisor.state.cut import CutState, Train
 from humpctl.advisor.state.hold import Stop
 from humpctl.advisor.state.hump import Hump
-from humpctl.advisor.state.obstruction import Obstructions
+from humpctl.advisor.state.obstruction import Obstruction
+from humpctl.advisor.state.phase import Phase
 from humpctl.advisor.state.track import Track
 from humpctl.advisor.state.yard_state import YardState
+from humpctl.advisor.supervision.spares import with_spares
 from humpctl.messages.outputs import Hold, HoldKind
 
 _RELEASES: dict[HoldKind, str] = {
     "blind": "It ends when a track circuit reports, or with a resume that names it.",
     "shunting": "It ends when the engine is back over the crest and no shunting is signalled, or with a resume.",
     "stall": "Clear the way, then resume. It also ends if the cut rolls on, or an engine runs through.",
+    "fouling": "It ends when the cut is seen to roll on. Otherwise it becomes a stall.",
     "roll_back": "Secure the wagons, then resume.",
     "section_fault": "It ends when the section clears, or with a resume once it has been seen to be clear.",
-    "closed_track": "Open the track, or correct the list.",
-    "track_full": "Make room and report the free length, or correct the list.",
+    "closed_track": "Open the track, reroute the cut, or correct the list.",
+    "track_full": "Make room and report the free length, reroute the cut, or correct the list.",
     "no_braking": "Restore the retarder's power, push the cut down, or resume to let it roll.",
     "push_down": "Push the cut down to its track.",
     "list_mismatch": "Send the right list, or re-sync the next cut.",
@@ -28,7 +31,8 @@ def stops_in_force(state: YardState, of_cuts: Iterator[Stop]) -> list[Stop]:
     """The gravest first."""
     train = state.at_crest()
     of_list = _of_doubted_list(train, state.tracks) if train and train.doubt else ()
-    return [*_of_hump(state.hump), *_of_obstructions(state.obstructions), *of_list, *of_cuts]
+    in_the_way = _of_obstructions(state.obstructions | dict(_may_stand_foul(state)))
+    return with_spares(state, [*_of_hump(state.hump), *in_the_way, *of_list, *of_cuts])
 
 
 def cut_stop(kind: HoldKind, subject: str, cut: CutState, which: str, resumable: bool = False) -> Stop:
@@ -48,10 +52,21 @@ def _of_hump(hump: Hump) -> Iterator[Stop]:
         yield Stop(_hold("shunting", "", "an engine is working on the hump", True))
 
 
-def _of_obstructions(obstructions: Obstructions) -> Iterator[Stop]:
+def _may_stand_foul(state: YardState) -> Iterator[tuple[str, Obstruction]]:
+    """A cut that is late holds the waiting ones. That is not yet sure enough to brake the rolling ones for."""
+    for run in state.runs:
+        if run.late_for and run.cut.phase is Phase.ROLLING:
+            cut = run.cut
+            tail_m = run.estimate.place_m + cut.consist.nose_m - cut.consist.length_m
+            if any(section.is_switch and tail_m < section.fouling_point_m for section in cut.route.sections):
+                what = f"cut {cut.number} is late at {run.late_for}, and may stand foul"
+                yield f"fouling:{cut.key}", Obstruction("fouling", cut.route, tail_m, what, run.late_for, cut)
+
+
+def _of_obstructions(obstructions: dict[str, Obstruction]) -> Iterator[Stop]:
     for name, one in sorted(obstructions.items(), key=lambda item: item[1].place_m):
         about = {"train_id": one.cut.train.id, "cut": one.cut.number} if one.cut else {}
-        hold = _hold(one.kind, name.partition(":")[2], one.what, True, track=one.route.track, **about)
+        hold = _hold(one.kind, name.partition(":")[2], one.what, one.kind != "fouling", track=one.route.track, **about)
         yield Stop(hold, obstruction=one)
 
 

@@ -35,12 +35,15 @@ class Supervisor:
             case i.RetarderPower():
                 self._retarders.take_report(event.position, event.power_fraction)
             case i.ResetCalibration():
-                for name in [event.position] if event.position else list(state.powers.found):
+                for name in [event.position] if event.position else [*state.powers.found, *state.powers.greasy]:
                     self._retarders.restore(name)
                 state.change_conditions()
 
-    def judge_exits(self, exits: list[MeasuredExit]) -> None:
-        if not self._state.model.shadow and sum(map(self._retarders.judge, exits)):
+    def judge_retarders(self, exits: list[MeasuredExit], slipping: list[Run]) -> None:
+        changed = not self._state.model.shadow and sum(map(self._retarders.judge, exits))
+        for run in slipping:
+            self._retarders.take_slips(run)
+        if changed or slipping:
             self._state.change_conditions()
 
     def watch_gaps(self, moved: list[Run]) -> None:

@@ -38,9 +38,15 @@ class TrackChecks:
         """Cuts that an operator has let roll with no safe mode."""
 
     def conditions(self) -> Iterator[AlarmCondition]:
+        """One alarm stands for all the cuts for a full or closed track, and one for all that should not roll."""
+        told = set[tuple[str, str | None]]()
         for cut, findings in self._of_cuts.items():
-            if cut.phase in WAITING or cut.phase in ON_THE_HUMP:
-                yield from findings.conditions
+            for condition in findings.conditions if cut.phase in WAITING or cut.phase in ON_THE_HUMP else ():
+                cause = condition.kind, condition.track if condition.kind != "no_domain" else None
+                if cause not in told:
+                    yield condition
+                if condition.kind in ("track_full", "closed_track", "no_domain"):
+                    told.add(cause)
         yield from self._of_tracks
 
     def stops(self) -> Iterator[Stop]:
@@ -59,7 +65,7 @@ class TrackChecks:
             if (consist := _consist_of(cut)) is None:
                 continue
             name, track = cut.route.track, state.tracks[cut.route.track]
-            findings = _Findings(list(_of_plan(cut, track)), [])
+            findings = _Findings(list(_of_plan(cut, track, state.powers)), [])
             if cut.train is first:
                 if name not in room_m:
                     room_m[name] = track.room_m()
@@ -99,16 +105,16 @@ def track_statuses(tracks: dict[str, Track], told: dict[str, Guard], ts: datetim
     return statuses
 
 
-def _of_plan(cut: CutState, track: Track) -> Iterator[AlarmCondition]:
+def _of_plan(cut: CutState, track: Track, powers: Powers) -> Iterator[AlarmCondition]:
     plan = cut.plan
     if plan.push:
         kind: AlarmKind = "no_hump" if cut.consist.has("no_hump") else "push_down"
         yield AlarmCondition.of_cut(kind, "warning", cut, f"{plan.push.why}. Stop before it and push it down.")
-    elif plan.modes and (failures := plan.modes.domain.failures):
+    elif plan.modes and (failures := plan.modes.domain.failures) and _should_not_roll(cut, powers):
         what = f"has no safe braking mode: {'; '.join(failures)}. Consider pushing it down."
         yield AlarmCondition.of_cut("no_domain", "warning", cut, what)
     if track.barred:
-        what = f"is for track {cut.route.track}, which is closed. Correct the list or stop before it."
+        what = f"is for track {cut.route.track}, which is closed. Reroute it, or stop before it."
         yield AlarmCondition.of_cut("closed_track", "critical", cut, what)
     if cut.discrepancy:
         yield AlarmCondition.of_cut("list_mismatch", "warning", cut, f"{cut.discrepancy}. Check the list.")
@@ -136,6 +142,13 @@ def _consist_of(cut: CutState) -> Cut | None:
     return listed[0] if listed and cut.phase in WAITING and listed[0].track == cut.route.track else None
 
 
+def _should_not_roll(cut: CutState, powers: Powers) -> bool:
+    """Of a cut with no safe mode. A limit that is only just missed is told in its advice, and needs no action."""
+    risks = cut.plan.planned.risks if cut.plan.planned else None
+    grave = risks is not None and max(risks.stall, risks.coupling_severe) > tuning.WORTH_A_PUSH
+    return grave or _lacks_braking(cut, powers)
+
+
 def _lacks_braking(cut: CutState, powers: Powers) -> bool:
     """It has no safe mode, for want of a retarder's power. Wind alone can take a domain away, too."""
     domain = cut.plan.domain
@@ -149,6 +162,6 @@ def _full(cut: CutState, consist: Cut, track: Track, room_m: float) -> AlarmCond
     left = f"{'' if track.reported else 'at most '}{max(room_m, 0):.0f} m free"
     what = (
         f"is {consist.length_m:.0f} m long, and track {cut.route.track} will have {left}. "
-        "Make room and report it, or correct the list."
+        "Make room and report it, or reroute the cut."
     )
     return AlarmCondition.of_cut("track_full", "critical", cut, what)

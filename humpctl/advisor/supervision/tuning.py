@@ -10,6 +10,7 @@ FEWEST_OTHER_PARKS = 2  # before one cut is enough
 HABIT_SHARE = 0.8  # of their worst excess, which is excused
 POWER_MARGIN = 0.9  # of the power that the cuts got, which is counted on
 POWER_STEP = 0.05  # a found power moves in steps, since each change rebuilds tables
+WIPED_SHARE = 0.1  # which a greasy position regains with each cut that it grips; small, so that a slip stays harmless
 RECOVERED_SHARE = 0.8  # of its rated power, at which a position is sound again
 OWNED_UP_SHARE = 0.2  # a report within this of the found power knew of the fault, so its rise is a repair
 WEAK_SHARE = 0.8  # of its power, below which a position stops a cut that has no tables to clear it
@@ -23,3 +24,7 @@ MOST_OF_A_KIND = 5  # warnings shown at a time; an operator cannot act on more
 MOST_LATCHED = 100  # critical alarms whose causes have ended; where nobody acknowledges them, the oldest then clear
 CALM_S = 30.0  # an alarm that comes back within this stays on, so that it does not chatter
 LONGEST_DELAY_S = 1800.0  # an alarm that would stay on for longer was timed by a clock that has since stepped back
+
+# Tracks
+SPARE_ROOM_M = 50.0  # beyond the cut's length, so that it is not stopped on the spare's retarder instead
+WORTH_A_PUSH = 0.05  # risk of a stall or a severe coupling, ten times the limit, at which a cut should not roll

@@ -14,14 +14,14 @@ from dataclasses import dataclass
 from humpctl.advisor.state.run import Run
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.advisor.tracking import tuning
-from humpctl.advisor.tracking.routing import likely_route, note_passing, reroute
+from humpctl.advisor.tracking.routing import change_route, likely_route, note_passing
 
 
 @dataclass(frozen=True)
 class Match:
     run: Run
     edge: int
-    rerouted: bool
+    strayed: bool
 
 
 class Association:
@@ -43,9 +43,11 @@ class Association:
             stray_cost, stray = min(strays, key=lambda pair: pair[0], default=(math.inf, None))
             if stray is not None and stray_cost < best_cost:
                 listed = self._yard.routes[stray.cut.consist.track]
-                reroute(stray, listed if section in listed.section_index else likely_route(self._state, stray, section))
+                change_route(
+                    stray, listed if section in listed.section_index else likely_route(self._state, stray, section)
+                )
                 edge = stray.estimate.course.edge_of(stray.route.section_index[section], occupied)
-                best = Match(stray, edge, rerouted=True)
+                best = Match(stray, edge, strayed=True)
         if best is not None:
             self._record(best, section)
         return best
@@ -64,7 +66,7 @@ class Association:
             if index is not None:
                 for edge, cost in self._own_edges(run, index, occupied, unix_s, borne_out):
                     if cost + overtaking < best_cost:
-                        best_cost, best = cost + overtaking, Match(run, edge, rerouted=False)
+                        best_cost, best = cost + overtaking, Match(run, edge, strayed=False)
                 if not run.passed(int(run.estimate.course.section_nodes[index])):
                     overtaking = tuning.OVERTAKING_COST
             if run.provisional:

@@ -28,12 +28,14 @@ def record_of(run: Run, track: Track, ts: datetime) -> CutRecord:
         ts=ts,
         train_id=cut.train.id,
         cut=cut.number,
-        listed_track=cut.consist.track if cut.track_known else None,
+        listed_track=cut.listed_track if cut.track_known else None,
         track=cut.route.track,
         wagons=len(cut.consist.wagons),
         gross_t=None if cut.is_stand_in else round(cut.consist.gross_t, 1),
         length_m=round(cut.consist.length_m, 1),
         misrouted=cut.misrouted,
+        rerouted=cut.rerouted_from is not None,
+        to_fetch=_to_fetch(cut),
         stalled=cut.phase is Phase.STALLED,
         passages=passages,
         window_m=window_m,
@@ -45,7 +47,8 @@ def record_of(run: Run, track: Track, ts: datetime) -> CutRecord:
 
 def pushed_record(cut: CutState, ts: datetime) -> CutRecord:
     consist = cut.consist
-    named = {"train_id": cut.train.id, "cut": cut.number, "listed_track": consist.track, "track": consist.track}
+    named = {"train_id": cut.train.id, "cut": cut.number, "listed_track": cut.listed_track, "track": consist.track}
+    named |= {"rerouted": cut.rerouted_from is not None, "to_fetch": _to_fetch(cut)}
     sized = {
         "wagons": len(consist.wagons),
         "gross_t": round(consist.gross_t, 1),
@@ -53,3 +56,9 @@ def pushed_record(cut: CutState, ts: datetime) -> CutRecord:
     }
     unseen = {"misrouted": False, "stalled": False, "passages": (), "places_m": (), "times_s": ()}
     return CutRecord.model_validate({"ts": ts, "pushed_down": True, **named, **sized, **unseen})
+
+
+def _to_fetch(cut: CutState) -> tuple[str, ...]:
+    """A stand-in's wagons have no numbers."""
+    astray = cut.route.track != cut.listed_track and not cut.is_stand_in
+    return tuple(wagon.number for wagon in cut.consist.wagons if astray)

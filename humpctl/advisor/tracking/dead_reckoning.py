@@ -8,14 +8,14 @@ from humpctl.advisor.state.run import Run
 from humpctl.advisor.state.track_circuit import Circuit
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.advisor.tracking import tuning
-from humpctl.advisor.tracking.routing import likely_route, note_passing, reroute
+from humpctl.advisor.tracking.routing import change_route, likely_route, note_passing
 
 
 @dataclass(frozen=True)
 class Reckoned:
     run: Run
     section: str
-    rerouted: bool
+    strayed: bool
 
 
 def reckon(state: YardState, now_s: float) -> Iterator[Reckoned]:
@@ -73,11 +73,11 @@ def _enter_unseen(state: YardState, run: Run, now_s: float) -> Reckoned | None:
         run.crowded_in = circuit.id
     # A switch cannot throw while it is occupied.
     ahead = state.circuits.last_route(circuit.id) or route
-    rerouted = crowded and ahead.branch_after(index) != route.branch_after(index)
-    if rerouted:
-        reroute(run, likely_route(state, run, circuit.id))
+    strayed = crowded and ahead.branch_after(index) != route.branch_after(index)
+    if strayed:
+        change_route(run, likely_route(state, run, circuit.id))
     note_passing(state.circuits, run, index)
-    return Reckoned(run, circuit.id, rerouted)
+    return Reckoned(run, circuit.id, strayed)
 
 
 def _stray_unseen(state: YardState, run: Run, now_s: float) -> Reckoned | None:
@@ -95,13 +95,13 @@ def _stray_unseen(state: YardState, run: Run, now_s: float) -> Reckoned | None:
     own = state.circuits[run.route.sections[index + 1].id]
     if own.fault or own.occupied or state.circuits[section].last is not ahead:
         return None
-    reroute(run, likely_route(state, run, section))
+    change_route(run, likely_route(state, run, section))
     run.next_edge = run.estimate.course.edge_of(index + 1, occupied=True) + 1
     run.unseen.add(index + 1)
     run.shared.add(index + 1)
     note_passing(state.circuits, run, index + 1)
     run.crowded_in = section
-    return Reckoned(run, section, rerouted=True)
+    return Reckoned(run, section, strayed=True)
 
 
 def _shows_a_vehicle(state: YardState, circuit: Circuit) -> bool:

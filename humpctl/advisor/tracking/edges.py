@@ -82,7 +82,7 @@ class Edges:
         run = match.run
         if (place := self._state.runs.index(run)) >= len(started) or not started[place]:
             start(self._state, run)
-        if match.rerouted:
+        if match.strayed:
             check_route(self._state, run, routes[place], circuit.id)
         self._take_match(match, circuit, unix_s)
         return run

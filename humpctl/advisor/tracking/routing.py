@@ -7,7 +7,7 @@ from humpctl.physics.course import build_course
 from humpctl.yard.layout import Route
 
 
-def reroute(run: Run, route: Route) -> None:
+def change_route(run: Run, route: Route) -> None:
     old, course = run.estimate.course, build_course(run.cut.consist, route)
     shared = route.shared_sections(run.route)
     shared_edges = ([n for n, edge in enumerate(c.edges) if edge.section < shared] for c in (old, course))

@@ -27,6 +27,19 @@ def overdue_s(run: Run, now_s: float) -> float:
     return now_s - mean_s - tuning.OVERDUE_SIGMAS * sigma_s - tuning.OVERDUE_S
 
 
+def late_for(state: YardState, run: Run) -> str | None:
+    """The section of its next edge, once that is late. Holding the cuts behind costs little, so one edge is enough."""
+    course = run.estimate.course
+    if run.done or run.estimate.series.start < course.ground.pushed_until or run.cut.is_stand_in or state.hump.blind:
+        return None
+    section, (mean_s, sigma_s) = run.route.sections[course.edges[run.next_edge].section], run.expected_s(run.next_edge)
+    circuit, late = state.circuits[section.id], state.now_s > mean_s + tuning.LATE_SIGMAS * sigma_s + tuning.LATE_S
+    hidden = circuit.fault is not None or (
+        circuit.occupied and (circuit.owner is not run or circuit.last is not run.cut)
+    )
+    return section.id if late and not hidden else None
+
+
 class Stalls:
     def __init__(self, state: YardState) -> None:
         self._state = state

@@ -12,12 +12,13 @@ from humpctl.advisor.tracking.cut_records import record_of
 from humpctl.advisor.tracking.dead_reckoning import reckon
 from humpctl.advisor.tracking.edges import Edges
 from humpctl.advisor.tracking.exit_speeds import new_exits
+from humpctl.advisor.tracking.grip import watch_grip
 from humpctl.advisor.tracking.list_check import check_against_list, check_route
 from humpctl.advisor.tracking.next_cut import ready_next_cut
 from humpctl.advisor.tracking.radar import take_radar
 from humpctl.advisor.tracking.section_faults import check_sections, take_old_state
 from humpctl.advisor.tracking.shunting import Shunting
-from humpctl.advisor.tracking.stalls import Stalls, overdue_s
+from humpctl.advisor.tracking.stalls import Stalls, late_for, overdue_s
 from humpctl.advisor.tracking.train_queue import TrainQueue
 from humpctl.advisor.tracking.unknown_braking import allow_for_any_braking
 from humpctl.messages import inputs as i
@@ -31,6 +32,7 @@ class Review:
 
     moved: list[Run] = field(default_factory=list)
     exits: list[MeasuredExit] = field(default_factory=list)
+    slipping: list[Run] = field(default_factory=list)
     ended: list[Run] = field(default_factory=list)
 
 
@@ -66,6 +68,10 @@ class Tracker:
                 self._queue.take_mass(event)
             case i.Resync():
                 self._queue.resync(event, state.now_s)
+            case i.Reroute():
+                cut, track = state.cut(event.train_id, event.cut), state.spare_for(event.train_id, event.cut)
+                assert cut is not None
+                self._queue.reroute(cut, event.track or track or cut.route.track)
             case i.Humping():
                 self._take_humping(event)
             case i.Radar():
@@ -80,12 +86,16 @@ class Tracker:
                     (shunting.begin_push_down if event.state == "started" else shunting.finish_push_down)(waiting[0])
         state.changes.to_any_cut |= isinstance(event, i.TrainList | i.Weighbridge)
 
+    def believes(self, event: i.TrackState) -> bool:
+        state, track = self._state, self._state.tracks[event.track]
+        state.changes.to_near_cuts = True
+        return event.confirmed or track.believes(event.free_length_m, event.unix_s, state.site.survey.report_sigma_m)
+
     def take_free_length(self, event: i.TrackState) -> Sighting | None:
         state = self._state
         route, track = state.yard.routes[event.track], state.tracks[event.track]
         if abs(event.free_length_m - track.last_report_m) > tuning.NEW_FILL_M:
             self._stalls.track_reported(route, event.free_length_m)
-        state.changes.to_near_cuts = True
         state.changes.to_any_cut |= not any(run.started for run in state.runs)
         for run in state.runs:
             if run.route is route or not run.cut.track_known:
@@ -103,7 +113,7 @@ class Tracker:
             started, route = before[found.run]
             if not started:
                 runs.start(state, found.run)
-            if found.rerouted:
+            if found.strayed:
                 check_route(state, found.run, route, found.section)
             moved.append(found.run)
         return moved
@@ -148,7 +158,9 @@ class Tracker:
             if run in moved:
                 self._stalls.after_edge(run)
                 review.moved.append(run)
-                review.exits += new_exits(run)
+                review.exits += (exits := list(new_exits(run)))
+                review.slipping += [run] * watch_grip(state, run, exits)
+            run.late_for = late_for(state, run)
             if self._has_ended(run):
                 review.ended.append(run)
         return review

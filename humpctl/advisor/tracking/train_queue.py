@@ -11,6 +11,7 @@ from humpctl.advisor.state.phase import WAITING, Phase
 from humpctl.advisor.state.tuning import SLOWEST_PUSH_MPS
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.advisor.tracking import tuning
+from humpctl.advisor.tracking.routing import change_route
 from humpctl.errors import field_problems, list_problems
 from humpctl.messages.inputs import Humping, Resync, TrainList, Weighbridge
 from humpctl.yard.wagons import Cut, Wagon
@@ -54,7 +55,7 @@ class TrainQueue:
         """A train that has expired, or that an earlier advisor had waiting."""
         state = self._state
         train = Train(kept.as_listed.train_id, Schedule(state.usual_speed_mps), as_listed=kept.as_listed)
-        train.weighed_t, train.active_s = dict(kept.weighed_t), active_s
+        train.weighed_t, train.rerouted, train.active_s = dict(kept.weighed_t), dict(kept.rerouted), active_s
         state.trains.append(train)
         self._relist(train, state.now_s)
         self._drop(train.cuts[: kept.started], Phase.LOST)
@@ -104,9 +105,24 @@ class TrainQueue:
             _as_weighed(train.as_listed.cuts[message.cut - 1], message.gross_t)
         except ValidationError as error:
             raise list_problems(f"cut {message.cut} at {message.gross_t:g} t", field_problems(error)) from None
-        train.weighed_t[_weighing_keys(train.as_listed.cuts)[message.cut - 1]] = message.gross_t
+        train.weighed_t[_wagon_keys(train.as_listed.cuts)[message.cut - 1]] = message.gross_t
         self._relist(train, self._state.now_s)
         self._state.changes.relisted.add(train)
+
+    def reroute(self, cut: CutState, track: str) -> None:
+        """It lapses if a corrected list gives those wagons another track."""
+        state, train = self._state, cut.train
+        assert train.as_listed is not None
+        if cut.phase in WAITING:
+            train.rerouted[f"{_wagon_keys(train.as_listed.cuts)[cut.number - 1]} for {cut.listed_track}"] = track
+            self._relist(train, state.now_s)
+        elif run := state.run_of(cut):
+            cut.rerouted_from = None if track == cut.listed_track else cut.listed_track
+            cut.consist = cut.consist.model_copy(update={"track": track})
+            if cut.route.track != track:
+                state.tracks[cut.route.track].forget(cut)
+                change_route(run, state.yard.routes[track])
+        state.changes.relisted.add(train)
 
     def expire(self, now_s: float) -> None:
         state = self._state
@@ -121,7 +137,7 @@ class TrainQueue:
         state = self._state
         if train.as_listed and train.started < len(train.as_listed.cuts):
             state.expired[train.id] = StoredTrain(
-                as_listed=train.as_listed, started=train.started, weighed_t=train.weighed_t
+                as_listed=train.as_listed, started=train.started, weighed_t=train.weighed_t, rerouted=train.rerouted
             )
             if len(state.expired) > tuning.MOST_EXPIRED_TRAINS:
                 del state.expired[next(iter(state.expired))]
@@ -142,12 +158,15 @@ class TrainQueue:
         assert train.as_listed is not None
         old, train.cuts = train.cuts, train.cuts[: train.started]
         front_m = sum(cut.consist.length_m for cut in train.cuts)
-        keys = _weighing_keys(train.as_listed.cuts)
+        keys = _wagon_keys(train.as_listed.cuts)
         for index, listed in enumerate(train.as_listed.cuts[train.started :], start=train.started):
             consist = _as_weighed(listed, train.weighed_t.get(keys[index]))
+            if (spare := train.rerouted.get(f"{keys[index]} for {listed.track}")) in self._state.yard.routes:
+                consist = consist.model_copy(update={"track": spare})
             same = index < len(old) and old[index].consist == consist and not old[index].is_stand_in
             route = self._state.yard.routes[consist.track]
             cut = old[index] if same and old[index] not in gone else CutState(train, index + 1, consist, route, 0.0)
+            cut.rerouted_from = listed.track if consist.track != listed.track else None
             cut.place_m = front_m + consist.nose_m - (train.cuts[0].consist if train.cuts else consist).nose_m
             if max(consist.gross_t / listed.gross_t, listed.gross_t / consist.gross_t) > 1 + tuning.WRONG_MASS_SHARE:
                 cut.discrepancy = (
@@ -175,7 +194,7 @@ class TrainQueue:
         self._state.runs[:] = [run for run in self._state.runs if run.cut not in waiting]
 
 
-def _weighing_keys(cuts: tuple[Cut, ...]) -> list[str]:
+def _wagon_keys(cuts: tuple[Cut, ...]) -> list[str]:
     """A cut is known by its wagons wherever it stands in the list, and by its place only if others have the same."""
     keys = [" ".join(f"{wagon.number}/{wagon.type}/{wagon.axles}" for wagon in cut.wagons) for cut in cuts]
     counts = Counter(keys)

@@ -51,6 +51,8 @@ IN_FLIGHT_S = 0.5  # edges made this shortly before an outage ended may yet arri
 # Stalls
 OVERDUE_SIGMAS = 5.0  # a false stall brakes the cuts behind for nothing, so a cut must be very late,
 OVERDUE_S = 3.0  # and by more than a late message would explain
+LATE_SIGMAS = 4.0  # for one edge, before the routes beside the cut are held,
+LATE_S = 1.5  # with the time that a message may take
 GIVEN_UP_S = 90.0  # after a cut is overdue, no more is awaited of it
 UNLISTED_START_S = 20.0  # allowed for a stand-in's second edge: a long cut is pushed through the first section
 STALL_LIKELY = 0.7  # of its replicas must stop short, for a dragging cut to count as stalled
@@ -108,3 +110,11 @@ EXIT_SIGMA_MPS = 0.1  # what the model adds to a measured exit speed
 UNEVEN_EXIT_SIGMA_MPS = 0.2  # of one that is taken from the time inside the position
 RADAR_AT_EXIT_S = 1.0  # a reading this near the exit is the exit speed
 RADAR_NEAR_EXIT_S = 1.5  # and one this near its forecast time leaves the park retarder little more to do
+
+# Grip
+SLIP_SIGMAS = 4.0  # from one cut. A false slip holds the hump, and sound exits must never show one.
+SLIP_AGAIN_SIGMAS = 2.0
+GRIPPED_SIGMAS = 1.0  # an exit within this of the advice shows that the position gave what was asked
+LATEST_BRAKING_SHARE = 0.7  # a sound retarder starts to brake no later than when it needs this much of its power
+GRIP_QUANTILES = (0.0, 0.7, 1.0)  # of the replicas: where they have the worst grip, the grip seen, and a sound one
+WORST_GRIP_SHARE = 0.85  # of the grip seen

@@ -79,6 +79,7 @@ export function showActions(state) {
       resyncNow: (cut) => act("resync", { train_id: trainId(), cut }),
       pushedDown: (cut) => act("push-down", { train_id: trainId(), cut, state: "finished" }),
     }),
+    form("reroute", [number(1), among(tracks)], { rerouteNow: (cut, track) => act("reroute", { train_id: trainId(), cut, track }) }),
     form("resume", [], { resumeNow: () => act("resume", {}) }),
   );
 }

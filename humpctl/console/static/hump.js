@@ -17,6 +17,7 @@ export function showHolds(hump) {
       { class: "hold", "data-kind": hold.kind },
       el("span", { "aria-hidden": "true" }, "✕"),
       el("p", {}, el("b", {}, `${phrase(hold.cause)}. `), say(`release_${hold.kind}`, hold.release)),
+      hold.spare && el("button", { onclick: () => act("reroute", hold.spare) }, say("spare", hold.spare.cut, hold.spare.track)),
       hold.resumable && el("button", { onclick: () => act("resume", { hold: hold.id }) }, say("release")),
     ),
   );

@@ -57,7 +57,8 @@ async function showReplay(key, yard, controls, picture) {
     setText(button, say(on ? "pause" : "play"));
   }
 
-  controls.replaceChildren(button, slider, time, text);
+  const astray = train.cuts.filter((cut) => cut.to_fetch.length).map((cut) => el("p", { class: "fetch" }, say("fetch", cut.track, cut.listed_track, cut.to_fetch.join(", "))));
+  controls.replaceChildren(button, slider, time, text, ...astray);
   play(false);
   draw();
 }
