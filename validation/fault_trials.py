@@ -32,6 +32,7 @@ _NEVER_IN_SOUND_TRAFFIC = (
     "poor_grip",
     "fill_sensor",
     "blind",
+    "wind",
 )
 _STATED_BY_THE_MODEL = ("no_domain", "no_braking", "cover_complete")
 """These claim nothing that a run could refute."""

@@ -97,7 +97,8 @@ def outcomes_on(names: list[str], seed: int, number: int) -> dict[str, Outcome]:
     for name in names:
         fault, _, site = name.removesuffix(_TOLD).partition("/")
         faulty = replace(site_named(site or "standard"), faults=(fault,) * (fault != "none"))
-        trial = run_trial(yard, replace(job, cuts=job.cuts[:CUTS]), faulty, tables.build, told=name.endswith(_TOLD))
+        told_of = yard if fault != "empty-track" else load_yard()  # its profile is not the drawn one
+        trial = run_trial(told_of, replace(job, cuts=job.cuts[:CUTS]), faulty, tables.build, told=name.endswith(_TOLD))
         found[name] = outcome_of(trial, fault)
     return found
 

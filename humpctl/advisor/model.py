@@ -29,6 +29,8 @@ class Model(BaseModel):
     """The room beyond its own length that a cut is given on a track with no report."""
     unknown_wind_sigma_mps: float = Field(default=3, ge=0, le=15)
     """The spread of the wind along the hump while no weather has been reported."""
+    highest_wind_mps: float = Field(default=15, gt=0, le=100)
+    """In more, the hump is held. An empty covered wagon that is not secured starts to move at about this."""
     weather_stale_s: float = Field(default=1800, ge=10, le=1e7)
     fill_stale_s: float = Field(default=3600, ge=10, le=1e7)
     """An older report counts as none."""

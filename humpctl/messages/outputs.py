@@ -17,6 +17,7 @@ HoldKind = Literal[
     "shunting",
     "stall",
     "fouling",
+    "wind",
     "roll_back",
     "section_fault",
     "closed_track",

@@ -2,8 +2,9 @@
 
 from humpctl.advisor.control import tuning
 from humpctl.advisor.control.exit_speed import Decision, aim, from_tables, stop_on_retarder, without_tables
-from humpctl.advisor.control.live_trial import live_trial, to_brake_for, to_stop_for
+from humpctl.advisor.control.live_trial import live_trial, to_brake_for
 from humpctl.advisor.control.option_choice import pick
+from humpctl.advisor.control.side_contact import must_stop
 from humpctl.advisor.state.neighbours import neighbours_of
 from humpctl.advisor.state.run import Announcement, Danger, Passage, Run
 from humpctl.advisor.state.yard_state import YardState
@@ -99,7 +100,7 @@ def _decide(state: YardState, run: Run, stage: Stage, now_s: float) -> Decision:
     if index == len(cut.route.positions) - 1:
         switch_to_come = any(section.is_switch for section in cut.route.sections[max(run.entered_sections - 1, 0) :])
         return aim(run, live_trial(state, run), neighbours_of(state, cut, now_s) if switch_to_come else [])
-    if to_stop_for(state, run) and (decision := stop_on_retarder(run, live_trial(state, run))):
+    if must_stop(state, run) and (decision := stop_on_retarder(run, live_trial(state, run))):
         return decision
     if cut.plan.modes is None or run.slips or to_brake_for(state, run):
         trial = live_trial(state, run)

@@ -6,7 +6,6 @@ import numpy as np
 
 from humpctl.advisor.control import tuning
 from humpctl.advisor.model import Aim, Model
-from humpctl.advisor.state.cut import CutState
 from humpctl.advisor.state.obstruction import Obstruction
 from humpctl.advisor.state.run import Run
 from humpctl.advisor.state.yard_state import YardState, behind_m
@@ -61,20 +60,3 @@ def to_brake_for(state: YardState, run: Run) -> Obstruction | None:
 def _live_limits(model: Model, aim: Aim) -> Limits:
     tolerated = max(model.live_share * model.limits.tolerated_probability, model.limits.rare_probability)
     return Limits(**model.limits_for(aim).model_dump() | {"tolerated_probability": tolerated})
-
-
-def to_stop_for(state: YardState, run: Run) -> Obstruction | None:
-    """No speed is gentle enough for a side contact. But a cut stopped on a retarder is in the way of the next."""
-    obstruction, position = to_brake_for(state, run), run.route.positions[run.advised]
-    if obstruction is None or obstruction.place_m < run.route.parting_m(obstruction.route) - tuning.MAY_ROLL_ON_M:
-        return None
-    behind = [other.cut for other in state.runs[state.runs.index(run) + 1 :] if other.started]
-    behind += [cut for cut in run.cut.train.waiting if cut.place_m < _stops_at_m(state, cut)]
-    return None if obstruction.route is run.route or any(position in c.route.positions for c in behind) else obstruction
-
-
-def _stops_at_m(state: YardState, cut: CutState) -> float:
-    schedule = cut.train.schedule
-    return schedule.pushed_m(state.now_s) + schedule.moving * schedule.speed_mps**2 / (
-        2 * state.model.acceleration_mps2
-    )

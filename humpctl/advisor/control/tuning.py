@@ -18,7 +18,7 @@ OFF_STALL_MPS = 1.0  # kept above the slowest speed, whose long window nothing e
 # Aiming
 LEFT_TO_PARK_SHARE = 0.3  # a smaller chance of a blocked track is left to the park: a crawling cut is sure to be hit
 NEAR_REPORT_SIGMAS = 8.0  # a report's error shrinks within so many σ of the retarder, which is what it is measured from
-MAY_ROLL_ON_M = 20.0  # a stalled cut is placed at the nearest that it may be, and may stand so much further on
+MAY_ROLL_ON_M = 30.0  # a stalled cut is placed at the nearest that it may be, and may stand so much further on
 AS_GOOD_AS_STOPPED_MPS = 0.5  # the mean exit speed at full power
 AT_THE_END_V2 = 0.1  # in m²/s²: the best replica is this near to reaching the end of its track
 ONWARD_MPS = 1.5  # carries a usual wagon about 150 m, which leaves room for most cuts

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from humpctl.advisor.state.cut import CutState
+from humpctl.advisor.state.phase import Phase
 from humpctl.advisor.state.run import Run
 from humpctl.yard.layout import Route
 
@@ -55,3 +56,15 @@ class Obstructions(dict[str, Obstruction]):
             if nearest is not None:
                 found.append(replace(nearest, route=cut.route, place_m=nearest.place_m - cut.consist.length_m, cut=cut))
         return None
+
+
+def may_stand_foul(runs: Sequence[Run]) -> dict[str, Obstruction]:
+    """The cuts that are late within the switches, by the ids of their holds. Each may yet prove a section's fault."""
+    found = {}
+    for run in runs:
+        if run.late_for and (cut := run.cut).phase is Phase.ROLLING:
+            tail_m = run.estimate.place_m + cut.consist.nose_m - cut.consist.length_m
+            if any(section.is_switch and tail_m < section.fouling_point_m for section in cut.route.sections):
+                what = f"cut {cut.number} is late at {run.late_for}, and may stand foul"
+                found[f"fouling:{cut.key}"] = Obstruction("fouling", cut.route, tail_m, what, run.late_for, cut)
+    return found

@@ -21,6 +21,8 @@ UNKNOWN_TEMPERATURE_C = 10.0  # with no weather report: mild, so no snow is coun
 
 # The weather
 WEATHER_WINDOW_S = 180.0  # a new wind counts once it has lasted for half of this; gusts last under a minute
+MOST_GUSTS_MPS = 4.0  # as a σ; more would send cuts crawling from the first position, for a tail wind that never blew
+WAIVED_WIND_MPS = 2.0  # by which a wind that an operator has accepted may grow
 MOST_WEATHER_REPORTS = 400  # bounds the work, whatever the sender's rate
 
 # Track circuits

@@ -15,6 +15,15 @@ class WeatherLog:
         self.gusts_mps = 0.0
         """The root mean square of the recent winds about the steady one."""
         self.stale = False
+        self._strongest_mps = self._waived_mps = 0.0
+
+    def blows_over(self, wind_mps: float) -> bool:
+        """In any of the recent reports."""
+        return self._strongest_mps > max(wind_mps, self._waived_mps)
+
+    def waive(self) -> None:
+        """An operator accepts the present wind, until it has dropped or grown."""
+        self._waived_mps = self._strongest_mps + tuning.WAIVED_WIND_MPS
 
     @property
     def reported_s(self) -> float | None:
@@ -44,6 +53,8 @@ class WeatherLog:
         middle = complex(*(_median(list(map(part, winds)), weights_s) for part in (lambda w: w.real, lambda w: w.imag)))
         nearest = min(reversed(reports), key=lambda report: abs(_wind_mps(report) - middle))
         gusts_mps = math.sqrt(sum(abs(wind - _wind_mps(nearest)) ** 2 for wind in winds) / len(winds))
+        gusts_mps, self._strongest_mps = min(gusts_mps, tuning.MOST_GUSTS_MPS), max(map(abs, winds))
+        self._waived_mps = min(self._waived_mps, self._strongest_mps + tuning.WAIVED_WIND_MPS)
         steady = nearest.model_copy(update={"ts": reports[-1].ts, "temperature_c": reports[-1].temperature_c})
         changed = (steady, gusts_mps) != (self.steady, self.gusts_mps)
         self.steady, self.gusts_mps = steady, gusts_mps

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from humpctl.advisor.state.cut import CutState, Train
 from humpctl.advisor.state.hold import Stop
 from humpctl.advisor.state.hump import Hump
-from humpctl.advisor.state.obstruction import Obstruction
-from humpctl.advisor.state.phase import Phase
+from humpctl.advisor.state.obstruction import Obstruction, may_stand_foul
 from humpctl.advisor.state.track import Track
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.advisor.supervision.spares import with_spares
@@ -17,6 +16,7 @@ _RELEASES: dict[HoldKind, str] = {
     "shunting": "It ends when the engine is back over the crest and no shunting is signalled, or with a resume.",
     "stall": "Clear the way, then resume. It also ends if the cut rolls on, or an engine runs through.",
     "fouling": "It ends when the cut is seen to roll on. Otherwise it becomes a stall.",
+    "wind": "It ends once the wind has been less for 3 minutes, or with a resume that names it.",
     "roll_back": "Secure the wagons, then resume.",
     "section_fault": "It ends when the section clears, or with a resume once it has been seen to be clear.",
     "closed_track": "Open the track, reroute the cut, or correct the list.",
@@ -31,8 +31,8 @@ def stops_in_force(state: YardState, of_cuts: Iterator[Stop]) -> list[Stop]:
     """The gravest first."""
     train = state.at_crest()
     of_list = _of_doubted_list(train, state.tracks) if train and train.doubt else ()
-    in_the_way = _of_obstructions(state.obstructions | dict(_may_stand_foul(state)))
-    return with_spares(state, [*_of_hump(state.hump), *in_the_way, *of_list, *of_cuts])
+    in_the_way = _of_obstructions(state.obstructions | may_stand_foul(state.runs))
+    return with_spares(state, [*_of_hump(state.hump), *_of_weather(state), *in_the_way, *of_list, *of_cuts])
 
 
 def cut_stop(kind: HoldKind, subject: str, cut: CutState, which: str, resumable: bool = False) -> Stop:
@@ -52,15 +52,9 @@ def _of_hump(hump: Hump) -> Iterator[Stop]:
         yield Stop(_hold("shunting", "", "an engine is working on the hump", True))
 
 
-def _may_stand_foul(state: YardState) -> Iterator[tuple[str, Obstruction]]:
-    """A cut that is late holds the waiting ones. That is not yet sure enough to brake the rolling ones for."""
-    for run in state.runs:
-        if run.late_for and run.cut.phase is Phase.ROLLING:
-            cut = run.cut
-            tail_m = run.estimate.place_m + cut.consist.nose_m - cut.consist.length_m
-            if any(section.is_switch and tail_m < section.fouling_point_m for section in cut.route.sections):
-                what = f"cut {cut.number} is late at {run.late_for}, and may stand foul"
-                yield f"fouling:{cut.key}", Obstruction("fouling", cut.route, tail_m, what, run.late_for, cut)
+def _of_weather(state: YardState) -> Iterator[Stop]:
+    if state.weather.blows_over(highest_mps := state.model.highest_wind_mps):
+        yield Stop(_hold("wind", "", f"the wind is over {highest_mps:g} m/s, and may move standing wagons", True))
 
 
 def _of_obstructions(obstructions: dict[str, Obstruction]) -> Iterator[Stop]:

@@ -220,6 +220,8 @@ class Tracker:
             self._stalls.clear_away(hold)
         elif kind == "blind":
             state.hump.blind, state.hump.changed_s = None, state.now_s
+        elif kind == "wind":
+            state.weather.waive()
         elif kind == "track_full":
             state.tracks[subject].take_as_emptied()
 
