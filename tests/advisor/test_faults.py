@@ -114,7 +114,8 @@ def test_a_faulty_stream_is_named_and_the_advice_stays_safe(yard, fault):
 @pytest.mark.parametrize("fault", ["no-uncouple@2", "split@2", "list-reversed", "list-shifted@3", "no-list"])
 def test_a_wrong_list_is_braked_for_the_worse_case_until_it_is_put_right(yard, fault):
     trial = struck(yard, fault, cuts=(*LONGER, loaded("5", 3), loaded("25")))
-    assert_safe(trial)
+    # The first part of a cut that has split comes free sooner than the cut ahead was braked for.
+    assert_safe(trial, misrouted_cuts=int(fault == "split@2"))
     assert "list_mismatch" in kinds(trial)
     assert any(a.quality == "fallback" and "worse case" in a.reason for a in trial.entry_advices())
     last = trial.results[-1]

@@ -84,7 +84,7 @@ class Danger:
 class RunningOut:
     rest_s: float
     """The Unix time by which the cut will have stopped."""
-    danger: Danger | None
+    dangers: list[Danger]
 
 
 @dataclass(eq=False)
@@ -160,7 +160,8 @@ class Run:
     slips: dict[str, float] = field(default_factory=dict)
     """By the id of each position that has failed to grip it: the share of the rated power that it got there."""
     gripped: dict[str, float] = field(default_factory=dict)
-    """The same for the positions that gave it all that was asked."""
+    overran: dict[str, float] = field(default_factory=dict)
+    """The same for the positions that gave it all that was asked, and for those that may not have."""
     troubled: bool = False
     """It has left its route or closed up on another cut, so its run says nothing sure about the site."""
     given_up: bool = False
@@ -187,6 +188,19 @@ class Run:
             return "cut" if self.slips else None
         better = max(self.gripped.values(), default=0.0) > min(self.slips.values()) + tuning.BETTER_GRIP_SHARE
         return "retarder" if better else "either"
+
+    @property
+    def dangers(self) -> list[Danger]:
+        found, places = list(filter(None, [self.control.danger])), " and ".join(self.slips)
+        if self.slips_by in ("cut", "either"):
+            what = (
+                f"cannot be gripped: it has slipped in {places}. Keep staff clear, and have its wheels inspected."
+                if self.slips_by == "cut"
+                else f"slips in {places}, by its own fault or the retarder's. Keep staff clear."
+            )
+            last = [position for position in self.route.positions if position.id in self.slips][-1:]
+            found.append(Danger("poor_grip", "critical", what, (last or [self.route.park])[0].sections[0]))
+        return found
 
     @property
     def provisional(self) -> bool:

@@ -46,8 +46,9 @@ def alarm_conditions(state: YardState, checks: TrackChecks) -> Iterator[AlarmCon
         if run.started:
             yield from _of_run(run, state.yard)
     for cut, out in state.running_out.items():
-        if out.danger and out.danger.severity == "critical":
-            yield replace(_of_danger(cut, out.danger), until_s=out.rest_s)
+        for danger in out.dangers:
+            if danger.severity == "critical":
+                yield replace(_of_danger(cut, danger), until_s=out.rest_s)
     yield from state.hazards.closing.values()
     yield from _of_obstructions(state.obstructions)
 
@@ -123,16 +124,7 @@ def _of_run(run: Run, yard: Yard) -> Iterator[AlarmCondition]:
     if cut.consist.has("no_hump"):
         what = "may not roll free, and is rolling. It is braked to stop short. Stop the hump, and keep staff clear."
         yield AlarmCondition.of_cut("no_hump", "critical", cut, what)
-    if run.slips_by in ("cut", "either"):
-        places = " and ".join(run.slips)
-        what = (
-            f"cannot be gripped: it has slipped in {places}. Keep staff clear, and have its wheels inspected."
-            if run.slips_by == "cut"
-            else f"slips in {places}, by its own fault or the retarder's. Keep staff clear."
-        )
-        yield AlarmCondition.of_cut("poor_grip", "critical", cut, what, yard.positions[[*run.slips][-1]].sections[0])
-    if danger := run.control.danger:
-        yield _of_danger(cut, danger)
+    yield from (_of_danger(cut, danger) for danger in run.dangers)
 
 
 def _of_danger(cut: CutState, danger: Danger) -> AlarmCondition:

@@ -30,12 +30,15 @@ def watch_grip(state: YardState, run: Run, exits: list[MeasuredExit]) -> bool:
         name, sigma_mps = measured.position.id, measured.total_sigma_mps(state.site)
         over_sigmas = (measured.speed_mps - measured.expected.exit_mps) / sigma_mps
         timed_inside = measured.position is run.route.park and not measured.by_radar
-        # Once it has slipped, less is needed to believe that it has done so again.
-        if over_sigmas > (tuning.SLIP_AGAIN_SIGMAS if run.slips else math.inf if timed_inside else tuning.SLIP_SIGMAS):
+        if over_sigmas > tuning.SLIP_SIGMAS and not timed_inside:
             run.slips[name] = measured.share
+        elif over_sigmas > tuning.SLIP_AGAIN_SIGMAS:
+            run.overran[name] = measured.share
         elif over_sigmas < tuning.GRIPPED_SIGMAS:
             run.slips.pop(name, None)
             run.gripped[name] = measured.share
+    if run.slips:  # less is needed to believe that it has slipped elsewhere too
+        run.slips = run.overran | run.slips
     if (run.slips, run.slips_by) == before:
         return False
     _allow_for_slips(state, run)

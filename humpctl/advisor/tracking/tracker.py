@@ -176,7 +176,7 @@ class Tracker:
         state.runs.remove(run)
         if run.done and not run.given_up:
             cut.move_to(Phase.ON_TRACK)
-            state.running_out[cut] = RunningOut(track.rest_s(cut), run.control.danger)
+            state.running_out[cut] = RunningOut(track.rest_s(cut), run.dangers)
         elif f"stall:{cut.key}" not in state.obstructions:  # else it still stands in the way
             cut.move_to(Phase.LOST)
         for section in cut.route.sections:
