@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo console console-figures schemas test lint bench figures faults scale soak restricted worn wheel-check constraints week
+.PHONY: demo console console-figures schemas test lint bench figures faults scale soak restricted worn wheel-check constraints week kinds
 
 demo: $(VENV)/.installed
 	$(BIN)/humpctl demo $(ARGS)
@@ -37,6 +37,9 @@ faults: $(VENV)/.installed
 
 restricted: $(VENV)/.installed
 	$(BIN)/python -m validation.restricted $(ARGS)
+
+kinds: $(VENV)/.installed
+	$(BIN)/python -m validation.kinds $(ARGS)
 
 week: $(VENV)/.installed
 	$(BIN)/python -m validation.week $(ARGS)

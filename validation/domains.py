@@ -70,7 +70,7 @@ def interpolation_errors(yard: Yard, cuts: int, modes_each: int, seed: int) -> d
             point = (*point, rng.uniform(low_mps[0], high_mps[0]))
             read = modes.table.read(np.array([point]))
             direct = unpack(
-                measure(trial, (*point, modes.table.aim_mps))[None], len(route.sections), len(route.positions)
+                measure(trial, (*point, *modes.table.later_mps))[None], len(route.sections), len(route.positions)
             )
             for name in names:
                 errors[name].append(np.abs(getattr(read, name) - getattr(direct, name)).max())

@@ -33,6 +33,7 @@ _NEVER_IN_SOUND_TRAFFIC = (
     "fill_sensor",
     "blind",
     "wind",
+    "crossing",
 )
 _STATED_BY_THE_MODEL = ("no_domain", "no_braking", "cover_complete")
 """These claim nothing that a run could refute."""

@@ -48,19 +48,29 @@ class Memory(_Record):
     alarm_ends_s: dict[str, float] = {}
     latest_s: dict[str, float] = {}
     """By subject: the timestamp of the last message."""
+    crests: dict[str, "Memory"] = {}
+    """Of each crest but the first: what is its own."""
 
 
 def memory_of(state: YardState) -> Memory:
-    """Only whole while no cut is on its way."""
+    """Only whole while no cut is on its way. The first crest's has what they share."""
+    own = _own_memory(state)
+    if state is not state.common.crests[0]:
+        return own
+    shared = {
+        "weather": state.weather.steady,
+        "reported_powers": dict(state.powers.reported),
+        "switched_out": tuple(state.powers.switched_out),
+        "found_powers": dict(state.powers.found),
+        "greasy_powers": dict(state.powers.greasy),
+        "tracks": {name: track.memory() for name, track in state.tracks.items()},
+    }
+    return own.model_copy(update=shared)
+
+
+def _own_memory(state: YardState) -> Memory:
     return Memory(
         unix_s=state.now_s,
-        learned=state.site.stored().model_copy(deep=True),
-        weather=state.weather.steady,
-        reported_powers=state.powers.reported,
-        switched_out=tuple(state.powers.switched_out),
-        found_powers=state.powers.found,
-        greasy_powers=state.powers.greasy,
-        tracks={name: track.memory() for name, track in state.tracks.items()},
         circuits={
             name: CircuitMemory(occupied=circuit.occupied and circuit.known, fault=circuit.fault)
             for name, circuit in state.circuits.items()
@@ -81,8 +91,6 @@ def recall(state: YardState, memory: Memory) -> None:
     """What the yard no longer has is left out. `waiting_trains` gives the trains."""
     state.ts = timestamp(memory.unix_s)
     state.usual_speed_mps = memory.usual_speed_mps or state.usual_speed_mps
-    if memory.weather:
-        state.weather.take(memory.weather)
     hump = state.hump
     hump.hears_humping, hump.shunting_signalled, hump.blind = (
         memory.hears_humping,
@@ -90,17 +98,24 @@ def recall(state: YardState, memory: Memory) -> None:
         memory.blind,
     )
     state.expired = {kept.as_listed.train_id: kept for kept in memory.expired if _fits(kept.as_listed, state)}
-    state.powers.reported, state.powers.switched_out = dict(memory.reported_powers), list(memory.switched_out)
-    state.powers.found, state.powers.greasy = (
-        {name: share for name, share in shares.items() if name in state.yard.positions}
-        for shares in (memory.found_powers, memory.greasy_powers)
-    )
-    for name in memory.tracks.keys() & state.tracks.keys():
-        state.tracks[name].recall(memory.tracks[name])
     for name, kept in memory.circuits.items():
         if circuit := state.circuits.get(name):
             circuit.occupied = kept.occupied
             state.circuits.set_fault(circuit, kept.fault)
+    if state is state.common.crests[0]:
+        _recall_shared(state, memory)
+
+
+def _recall_shared(state: YardState, memory: Memory) -> None:
+    if memory.weather:
+        state.weather.take(memory.weather)
+    state.powers.reported, state.powers.switched_out = dict(memory.reported_powers), list(memory.switched_out)
+    state.powers.found, state.powers.greasy = (
+        {name: share for name, share in shares.items() if name in state.common.yard.positions}
+        for shares in (memory.found_powers, memory.greasy_powers)
+    )
+    for name in memory.tracks.keys() & state.tracks.keys():
+        state.tracks[name].recall(memory.tracks[name])
     for alarm in memory.alarms:
         if alarm.id == alarm.kind and not alarm.returned_to_normal:  # only the daemon's own faults have no subject
             fault = Condition(kind=alarm.kind, message=alarm.message, severity=alarm.severity)

@@ -4,6 +4,8 @@ Nothing here rolls a series or asks for a forecast. Those fill caches that later
 not depend on who was watching.
 """
 
+import math
+
 import numpy as np
 from pydantic import BaseModel
 
@@ -27,6 +29,7 @@ class Moving(BaseModel):
     front_m: float
     length_m: float
     trouble: bool
+    crest: str | None = None
 
 
 class Turn(BaseModel):
@@ -89,18 +92,28 @@ class Why(BaseModel):
 
 
 class View:
-    def __init__(self, state: YardState) -> None:
-        self._state = state
+    def __init__(self, crests: list[YardState]) -> None:
+        self._crests = crests
+        self._state = crests[0]
+
+    def _runs(self) -> list[tuple[YardState, Run]]:
+        """Those that have come first, whichever crest they are from."""
+        found = [(state, run) for state in self._crests for run in state.runs]
+        return (
+            sorted(found, key=lambda pair: pair[1].cut.seen[0][1] if pair[1].cut.seen else math.inf)
+            if self._state.others
+            else found
+        )
 
     def occupied(self) -> list[str]:
-        return [name for name, circuit in self._state.circuits.items() if circuit.occupied]
+        return [name for state in self._crests for name, circuit in state.circuits.items() if circuit.occupied]
 
     def powers(self) -> dict[str, float]:
         return {name: share for name, share in self._state.powers.fractions.items() if share < 1}
 
     def moving(self, now_s: float) -> list[Moving]:
         found = []
-        for run in self._state.runs:
+        for state, run in self._runs():
             if run.estimate.seen:
                 cut, (place_m, seen_s) = run.cut, run.estimate.seen[-1]
                 course = run.estimate.course
@@ -108,15 +121,17 @@ class View:
                 place_m = min(
                     place_m + _speed_mps(run) * min(max(now_s - seen_s, 0), _COASTING_S), max(next_m, place_m)
                 )
-                trouble = cut.misrouted or cut.phase is Phase.STALLED or cut in self._state.hazards.closing
+                trouble = cut.misrouted or cut.phase is Phase.STALLED or cut in state.hazards.closing
                 sizes = {"front_m": round(place_m + cut.consist.nose_m, 1), "length_m": round(cut.consist.length_m, 1)}
-                found.append(Moving(cut=cut.number, track=cut.route.track, trouble=trouble, **sizes))
+                found.append(
+                    Moving(cut=cut.number, track=cut.route.track, crest=state.yard.crest, trouble=trouble, **sizes)
+                )
         return found
 
     def turns(self, now_s: float) -> dict[str, list[Turn]]:
         """By position: the next two cuts. A cut counts once the position before has it."""
         found: dict[str, list[Turn]] = {}
-        for run in self._state.runs:
+        for _, run in self._runs():
             cut = run.cut
             for index, position in enumerate(cut.route.positions[: run.advised + 1] if not cut.plan.push else ()):
                 if run.passed(run.estimate.course.exit_node(index)) or len(found.get(position.id, ())) > 1:
@@ -147,10 +162,14 @@ class View:
             for name, track in self._state.tracks.items()
         }
 
-    def train(self) -> TrainView | None:
-        if (train := self._shown_train()) is None:
+    def trains(self) -> list[TrainView | None]:
+        """One for each crest."""
+        return [self.train(index) for index in range(len(self._crests))]
+
+    def train(self, crest: int = 0) -> TrainView | None:
+        if (train := _shown_train(state := self._crests[crest])) is None:
             return None
-        rolling = {run.cut for run in self._state.runs if run.started}
+        rolling = {run.cut for run in state.runs if run.started}
         rows = [
             CutRow(
                 cut=cut.number,
@@ -167,11 +186,12 @@ class View:
         ]
         return TrainView(train_id=train.id, doubted=train.doubt is not None, cuts=rows)
 
-    def why(self, number: int, now_s: float) -> Why | None:
-        train = self._shown_train()
+    def why(self, number: int, now_s: float, crest: int = 0) -> Why | None:
+        state = self._crests[min(crest, len(self._crests) - 1)]
+        train = _shown_train(state)
         if train is None or not 1 <= number <= len(train.cuts):
             return None
-        cut, rolling = train.cuts[number - 1], self._state.run_of(train.cuts[number - 1])
+        cut, rolling = train.cuts[number - 1], state.run_of(train.cuts[number - 1])
         positions, domain = [position.id for position in cut.route.positions], cut.plan.domain
         outline: list[tuple[float, ...]] = []
         limit = None
@@ -180,7 +200,7 @@ class View:
             piece = (
                 rolling.control.live
                 if rolling and rolling.control.live
-                else domain.slice_near(cut.braking.mode[: len(positions) - 2])
+                else domain.slice_near(cut.braking.mode[: min(len(positions) - 2, 1)])
             )
             limit = piece.fastest.limit
         planned_mps = cut.plan.planned.mode if cut.plan.planned else cut.braking.mode
@@ -199,11 +219,6 @@ class View:
             curves=[Curve(cut=other.number, seen=other.seen, expected=_expected(other, now_s)) for other in near],
         )
 
-    def _shown_train(self) -> Train | None:
-        state = self._state
-        rolling = next((run.cut.train for run in reversed(state.runs) if run.started), None)
-        return rolling or state.at_crest()
-
     @staticmethod
     def _entry_s(run: Run, section: str, now_s: float) -> float | None:
         cut = run.cut
@@ -215,6 +230,11 @@ class View:
         return (
             run.estimate.seen[-1][1] + (from_m - run.estimate.place_m) / _speed_mps(run) if run.estimate.seen else None
         )
+
+
+def _shown_train(state: YardState) -> Train | None:
+    rolling = next((run.cut.train for run in reversed(state.runs) if run.started), None)
+    return rolling or state.at_crest()
 
 
 def _outline_mps(domain: Domain) -> list[tuple[float, ...]]:

@@ -22,6 +22,8 @@ class TrainList(Input):
 
     train_id: Label
     cuts: tuple[Cut, ...]
+    crest: Label | None = None
+    """Where a yard has two. Left out, it is the home of most of the train's tracks."""
 
     @field_validator("cuts")
     @classmethod
@@ -38,6 +40,8 @@ class Humping(Input):
     train_id: Label
     state: Literal["pushing", "paused", "finished"]
     speed_mps: float = Field(default=0.0, ge=0, le=5, strict=True)
+    crest: Label | None = None
+    """It counts only for a train that has no list."""
 
     @model_validator(mode="after")
     def _pushing_has_speed(self) -> Self:
@@ -52,6 +56,8 @@ class Shunting(Input):
     TOPIC = "shunting"
 
     active: StrictBool
+    crest: Label | None = None
+    """Left out, it is for both."""
 
 
 class SectionState(Input):
@@ -141,6 +147,8 @@ class Resume(Command):
 
     hold: str | None = Field(default=None, max_length=200)
     """The id of the one hold to release."""
+    crest: Label | None = None
+    """Left out, it is for both."""
 
 
 class Reroute(Command):

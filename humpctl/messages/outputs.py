@@ -18,6 +18,7 @@ HoldKind = Literal[
     "stall",
     "fouling",
     "wind",
+    "crossing",
     "roll_back",
     "section_fault",
     "closed_track",
@@ -122,6 +123,7 @@ class HumpingSpeed(Message):
     """The one to stop before."""
     push_down: bool = False
     """That cut is then to be pushed down."""
+    crest: str | None = None
 
 
 class Spare(_Part):
@@ -154,6 +156,8 @@ class HumpState(Message):
 
     state: WorkingState
     holds: tuple[Hold, ...] = ()
+    crest: str | None = None
+    """Where a yard has two, each has a state of its own."""
 
 
 class Alarm(Message):

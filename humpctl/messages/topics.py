@@ -1,6 +1,6 @@
 """Messages to topics and payloads, and back."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pydantic import ValidationError
@@ -10,6 +10,7 @@ from humpctl.errors import InputError, field_problems, list_problems
 from humpctl.messages.base import Message
 from humpctl.messages.inputs import INPUTS
 from humpctl.messages.outputs import OUTPUTS
+from humpctl.yard.catalogue import WagonType
 
 LARGEST_PAYLOAD_BYTES = 1_000_000
 DEEPEST_NESTING = 32
@@ -21,7 +22,9 @@ _BY_TOPIC: dict[str, type[Message]] = {kind.TOPIC: kind for kind in (*INPUTS, *O
 class Topics:
     """The topic tree of one yard."""
 
-    def __init__(self, yard_id: str) -> None:
+    def __init__(self, yard_id: str, wagon_types: Mapping[str, WagonType] | None = None) -> None:
+        """`wagon_types` are the site's own, which its train lists may name."""
+        self._wagon_types = wagon_types
         self._prefix = f"hump/v1/{yard_id}/"
         self.telegram = self._prefix + TELEGRAM
         self.check = self._prefix + "check"
@@ -46,7 +49,7 @@ class Topics:
         if kind.KEY:
             fields[kind.KEY] = topic.removeprefix(self._prefix).partition("/")[2]
         try:
-            return kind.model_validate(fields)
+            return kind.model_validate(fields, context=self._wagon_types)
         except ValidationError as error:
             raise list_problems(topic, field_problems(error)) from None
 

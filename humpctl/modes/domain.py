@@ -3,7 +3,8 @@
 The park position's speed follows from the aim point, so the domain lies in the set speeds of the positions
 before it: a curved polygon for two, an interval for one, a point for none. It is kept as slices along the
 last of them. In the *aimed* part the park position still has to brake, and the window does not depend on the
-mode. Below it the cut arrives too slowly and the window grows.
+mode. Below it the cut arrives too slowly and the window grows. With four or five positions the domain still lies in
+the first two, and the others count with all that they can do.
 
 Where no domain exists, the bounds are still the best that can be done, and `failures` says what is wrong.
 """
@@ -21,6 +22,8 @@ from humpctl.physics.series import Mode
 
 _SAME_VERTEX_MPS = 0.02
 _BEND_MPS = 0.5
+_TOO_FAST = "no braking keeps the coupling speed without stopping the cut"
+_STALLS = "the speed limits can be kept only at the risk of a stall"
 _OFF_STALL_MPS = 0.2  # at the stall edge itself running times rise too steeply to plan with
 
 
@@ -104,14 +107,14 @@ class Domain:
 def build_domain(trial: Trial, slices: int = 4) -> Domain:
     """`slices` spreads evenly over the first position's range; each vertex gets one more."""
     first = slice_after(trial, ())
-    if len(trial.positions) == 3:
+    if len(trial.positions) >= 3:
         # The slow mode also lies on the second position's stall edge. On both at once it would run twice the risk.
         low_mps = min(first.slowest.speed_mps + _OFF_STALL_MPS, first.fastest.speed_mps)
         aimed_mps = first.aimed_from_mps and max(first.aimed_from_mps, low_mps)
         first = replace(first, slowest=Bound(low_mps, first.slowest.limit), aimed_from_mps=aimed_mps)
     low_mps, high_mps = first.slowest.speed_mps, first.fastest.speed_mps
     pieces: list[Slice] = []
-    if len(trial.positions) == 3:
+    if len(trial.positions) >= 3:
         top_mps, bottom_mps = _edge_breaks(trial, low_mps, high_mps)
         along_mps = {*np.linspace(low_mps, high_mps, slices).tolist(), top_mps, bottom_mps}
         # The top edge bends sharply just past its vertex. One slice beyond the bend stands for all of it.
@@ -172,11 +175,11 @@ def _edge_breaks(trial: Trial, low_mps: float, high_mps: float) -> tuple[float, 
     second = PositionBounds(trial, (low_mps,))
 
     def speed_excess(speed_mps: float) -> float:
-        mode = (speed_mps, RELEASED_MPS, second.hardest_park_mps)
+        mode = (speed_mps, *second.hardest_after(RELEASED_MPS)[1:])
         return max(trial.entry_excess(mode, 2), second.avoidable_coupling_excess(mode))
 
     def stall_excess(speed_mps: float) -> float:
-        return trial.stall_excess((speed_mps, FULL_POWER_MPS, RELEASED_MPS))
+        return trial.stall_excess((speed_mps, *second.released_after(FULL_POWER_MPS)[1:]))
 
     top_mps = crossing(speed_excess, low_mps, high_mps)
     bottom_mps = crossing(stall_excess, high_mps, low_mps)
@@ -204,18 +207,24 @@ def _failures(trial: Trial, fast: Mode, slowest_first_mps: float) -> tuple[str, 
     failures = []
     if trial.stall_excess(released) > 0:
         failures.append("the cut may stall even unbraked")
-    if not _can_stop(trial, slowest_first_mps):
+    if len(names) <= 3 and not _can_stop(trial, slowest_first_mps):  # with more, the power is spread over them
         failures.append(f"full power at {' and '.join(names[:2])} cannot stop the cut")
     failures += [
         f"the cut enters {name} too fast" + (" even after full power" if position else "")
         for position, name in enumerate(names)
         if trial.entry_excess(fast, position) > 0
     ]
-    if trial.coupling_excess(fast, trial.usual_limits) > 0:
-        failures.append("no braking keeps the coupling speed without stopping the cut")
-    if not failures and trial.stall_excess(fast) > 0:
-        failures.append("the speed limits can be kept only at the risk of a stall")
+    # A last position before switches hardly ever keeps all limits for a cut that is not yet known. That is the yard's.
+    found = None if trial.course.route.shares_park else conflict(trial, fast)
+    failures += [found] if found and not (failures and found == _STALLS) else []
     return tuple(failures)
+
+
+def conflict(trial: Trial, fast: Mode) -> str | None:
+    """Between the coupling limits and the stall limit, in the fastest mode."""
+    if trial.coupling_excess(fast, trial.usual_limits) > 0:
+        return _TOO_FAST
+    return _STALLS if trial.stall_excess(fast) > 0 else None
 
 
 def _can_stop(trial: Trial, slowest_first_mps: float) -> bool:

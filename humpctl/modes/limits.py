@@ -27,6 +27,10 @@ class Limits(BaseModel):
             raise ValueError("severe_coupling_mps is below coupling_mps")
         return self
 
+    @property
+    def couplings_mps(self) -> tuple[float, float]:
+        return self.coupling_mps, self.severe_coupling_mps
+
     @cached_property
     def replicas(self) -> int:
         """N: an event never seen in so many is rare, with the stated confidence."""

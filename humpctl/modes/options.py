@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from humpctl.modes.domain import Domain, build_domain, complete
+from humpctl.modes.bounds import PositionBounds
+from humpctl.modes.compromise import compromise_mps
+from humpctl.modes.domain import Domain, build_domain, complete, slice_after
 from humpctl.modes.tables import Readings, Table
 from humpctl.modes.trial import Trial
 from humpctl.physics.arrays import Floats, compiled
@@ -23,7 +25,7 @@ _USUAL_LOSS_PERMILLE = 3.0  # in a retarder, without its braking
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """Modes inside the domain. Each row holds the set speeds before the park position."""
+    """Modes inside the domain. Each row holds the set speeds on the table's axes."""
 
     points_mps: Floats
     readings: Readings
@@ -91,22 +93,29 @@ class CutModes:
         self.course = trial.course
         self.allowed_share = trial.limits.allowed / trial.limits.replicas
         self.domain: Domain = build_domain(trial)
-        self._dimensions = len(trial.positions) - 1
+        self.dimensions = min(len(trial.positions) - 1, 2)
+        """How many positions' speeds the options differ in."""
         first_low_mps, first_high_mps = self.domain.band_mps(())
         self._preferred_first_mps = first_low_mps + PREFERRED_SHARE * (first_high_mps - first_low_mps)
         last_mps = float(_preferred_mps(*self.domain.band.at(np.array([self._preferred_first_mps]))[1:])[0])
-        start = (self._preferred_first_mps, last_mps)[2 - self._dimensions :]
+        start: Mode = (self._preferred_first_mps, last_mps)[2 - self.dimensions :]
+        while len(start) < len(trial.positions) - 1:
+            piece = slice_after(trial, start)
+            high_mps = piece.fastest.speed_mps
+            start = (*start, float(_preferred_mps(np.array(piece.aimed_from_mps or high_mps), np.array(high_mps))))
         self.preferred: Mode = complete(trial, start, self.domain.fast.set_mps[-1]).set_mps
-        self.table = Table(trial, self.domain, aim_mps=self.preferred[-1])
-        if self._dimensions == 2:
+        if trial.course.route.shares_park:
+            self.preferred = (*start, compromise_mps(trial, PositionBounds(trial, start), self.preferred[-1]))
+        self.table = Table(trial, self.domain, later_mps=self.preferred[self.dimensions :])
+        if self.dimensions == 2:
             self.options = self._spread(np.linspace(first_low_mps, first_high_mps, _FIRST_STEPS), _LAST_STEPS)
         else:
-            self.options = self._spread(np.zeros(1), _FINE_STEPS if self._dimensions else 1)
+            self.options = self._spread(np.zeros(1), _FINE_STEPS if self.dimensions else 1)
         self.release = _release(trial, self.preferred)
-        self._entry_curve = self._mean_entry_speeds() if self._dimensions == 2 else None
+        self._entry_curve = self._mean_entry_speeds() if self.dimensions == 2 else None
 
     def mode(self, options: Options, row: int) -> Mode:
-        return (*options.points_mps[row].tolist(), self.table.aim_mps)
+        return (*options.points_mps[row].tolist(), *self.table.later_mps)
 
     def options_after(self, first_mps: float, beyond_mps: float = 0.0) -> Options:
         """For the second of three positions, with the first one's speed settled."""
@@ -120,7 +129,7 @@ class CutModes:
     def _spread(self, firsts_mps: Floats, steps: int, beyond_mps: float = 0.0) -> Options:
         low_mps, aimed_mps, high_mps = self.domain.band.at(firsts_mps)
         lasts_mps = (low_mps, high_mps + beyond_mps, _preferred_mps(aimed_mps, high_mps))
-        points_mps, off_mps = _grid(firsts_mps, self._preferred_first_mps, *lasts_mps, steps, self._dimensions)
+        points_mps, off_mps = _grid(firsts_mps, self._preferred_first_mps, *lasts_mps, steps, self.dimensions)
         readings = self.table.read(points_mps)
         return Options(points_mps, readings, off_mps, self._exposed_m(readings))
 
@@ -134,7 +143,7 @@ class CutModes:
             fall_mm = ground.drop_mm[out] - ground.drop_mm[entry]
             fall_mm -= _USUAL_LOSS_PERMILLE * (ground.place_m[out] - ground.place_m[entry])
             braked_m = slowed_v2 / (2 * ground.gravity_mps2) + fall_mm / 1000
-            exposed_m = np.maximum(exposed_m + braked_m - _POOR_GRIP_SHARE * position.energy_height_m, 0)
+            exposed_m = np.maximum(exposed_m + braked_m - _POOR_GRIP_SHARE * self.course.energy_height_m(position), 0)
         return exposed_m
 
     def _mean_entry_speeds(self) -> tuple[Floats, Floats]:

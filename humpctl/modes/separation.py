@@ -12,6 +12,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -236,6 +237,26 @@ def _fouling(leader: Route, follower: Route, later_share: float) -> Fouling | No
     return Fouling(*tail, *front, _SIDE_CONTACT * (later_share if remediable else 1.0))
 
 
+@lru_cache(maxsize=16384)
+def common_sections(route: Route, other: Route) -> tuple[slice, slice]:
+    """Of two routes from different crests: the first run of sections that both pass, by each one's own count."""
+    first = next((n for n, section in enumerate(route.sections) if section.id in other.section_index), None)
+    if first is None:
+        return slice(0, 0), slice(0, 0)
+    start = other.section_index[route.sections[first].id]
+    pairs = zip(route.sections[first:], other.sections[start:], strict=False)
+    count = len(list(takewhile(lambda pair: pair[0].id == pair[1].id, pairs)))
+    return slice(first, first + count), slice(start, start + count)
+
+
+def meeting_across(route: Route, other: Route, follower_wagons: int, throw_s: float) -> Meeting:
+    """With a cut from the other crest, in the sections of `route`."""
+    own, parting = common_sections(route, other)[0], follower_wagons * (route.track != other.track)
+    needed_s, weights = (row.copy() for row in _needs(route, own.start, own.stop, parting, throw_s, 1.0))
+    needed_s[0], weights[0] = throw_s, _SIDE_CONTACT
+    return Meeting(0, 1, own.start, needed_s, weights, parting)
+
+
 @lru_cache(maxsize=131072)
 def _shared_sections(route: Route, other: Route) -> int:
     return route.shared_sections(other)
@@ -243,7 +264,9 @@ def _shared_sections(route: Route, other: Route) -> int:
 
 @lru_cache(maxsize=1024)
 def _first_remediable(route: Route) -> int:
-    from_m = route.positions[-2].to_m + _ROOM_TO_ACT_M if len(route.positions) > 1 else math.inf
+    """Behind a shared last position little can be mended, since the cut's own limits leave its speed little room."""
+    mends = len(route.positions) > 1 and not route.shares_park
+    from_m = route.positions[-2].to_m + _ROOM_TO_ACT_M if mends else math.inf
     return sum(section.from_m < from_m for section in route.sections)
 
 

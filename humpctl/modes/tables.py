@@ -1,7 +1,8 @@
 """What each mode yields, tabulated over a cut's domain and read by cubic interpolation.
 
 Against a set speed, means are S-shaped and the σ are not monotone, so no one formula fits. The axes are the
-set speeds before the park position, whose own speed is held at the aim.
+set speeds before the park position, and at most the first two. The later ones are held, so that tables do not grow
+with them.
 """
 
 import itertools
@@ -56,11 +57,11 @@ class Readings:
 
 
 class Table:
-    def __init__(self, trial: Trial, domain: Domain, aim_mps: float) -> None:
-        self.aim_mps = aim_mps
+    def __init__(self, trial: Trial, domain: Domain, later_mps: Mode) -> None:
+        self.later_mps = later_mps
         self._sections = len(trial.course.route.sections)
         self._positions = len(trial.positions)
-        self.axes = _coarse_axes(domain, self._positions - 1)
+        self.axes = _coarse_axes(domain, self._positions - len(later_mps))
         measured: dict[Mode, Floats] = {}
         for rounds_left in reversed(range(_REFINEMENTS + 1)):
             self._values = self._fill(trial, domain, measured)
@@ -77,7 +78,7 @@ class Table:
             points = [(first, RELEASED_MPS if second > free_at[first] else second) for first, second in points]
         for point in points:
             if point not in measured:
-                measured[point] = measure(trial, (*point, self.aim_mps))
+                measured[point] = measure(trial, (*point, *self.later_mps))
         return np.array([measured[point] for point in points]).reshape(*map(len, self.axes), -1)
 
     def _refine(self, domain: Domain) -> bool:

@@ -15,9 +15,9 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from humpctl.physics.arrays import Floats, Indices, Singles, compiled
-from humpctl.physics.resistance import AirDrag, bend_loss, reduced_gravity_mps2
+from humpctl.physics.resistance import GRAVITY_MPS2, AirDrag, bend_loss, reduced_gravity_mps2
 from humpctl.physics.stretches import stretches_m
-from humpctl.yard.layout import Route
+from humpctl.yard.layout import Position, Route
 from humpctl.yard.wagons import Cut
 
 _PUSHED_PAST_CREST_M = 10.0  # until its last axle is here, the train keeps a cut from going any slower
@@ -57,6 +57,8 @@ class Ground:
     air: AirDrag
     stretch_run_m: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """How far the axles have run on the sorting track, and then in each of the route's stretches."""
+    zones: Floats | None = None
+    """The kernel's three rows for continuous control, if the route has any."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +115,10 @@ class Course:
     def _passages(self) -> list[list[int]]:
         return [[int(node) for node in passage] for passage in self.ground.passages]
 
+    def energy_height_m(self, position: Position) -> float:
+        """What the position can take from this cut."""
+        return position.energy_height_m * self.cut.grip_share(position.rated_axle_t)
+
     def entry_node(self, position: int) -> int:
         return self._passages[position][0]
 
@@ -151,6 +157,7 @@ def build_course(cut: Cut, route: Route) -> Course:
         gravity_mps2=reduced_gravity_mps2(cut),
         air=AirDrag.of(cut),
         stretch_run_m=_runs_m(place_m, offsets_m, loads, np.vstack([(route.park.to_m, _FAR_M), stretches_m(route)])),
+        zones=_zones(route, cut, place_m, offsets_m) if route.zones else None,
     )
     return Course(
         cut=cut,
@@ -162,6 +169,20 @@ def build_course(cut: Cut, route: Route) -> Course:
             + [node(section.to_m + span_m) for section in route.sections]
         ),
     )
+
+
+def _zones(route: Route, cut: Cut, place_m: Floats, offsets_m: Floats) -> Floats:
+    """A piston takes the same from every axle, so a light cut is braked the harder."""
+    pistons_mm, pistons_mps, hauled_mps = rows = np.zeros((3, len(place_m)))
+    for zone in route.zones:
+        from_here = place_m > zone.from_m - 1e-6
+        if zone.kind == "pistons":
+            run_m = _run_m(place_m, offsets_m, np.ones(len(offsets_m)), float(zone.from_m), float(zone.to_m))[0]
+            pistons_mm += 1000 * zone.braking_kn * run_m / (GRAVITY_MPS2 * cut.gross_t)
+            pistons_mps[from_here] = zone.speed_mps
+        else:
+            hauled_mps[from_here & (place_m < zone.to_m - 1e-6)] = zone.speed_mps
+    return rows
 
 
 def _section_changes(route: Route, offsets_m: list[float]) -> list[tuple[float, int, bool]]:
@@ -181,6 +202,8 @@ def _nodes(route: Route, span_m: float, marks_m: list[float]) -> list[float]:
     fine = [(0.0, crest_end_m, min(max(_CREST_STEP_M, crest_end_m / 20), _BRAKING_STEP_M))]
     fine += [(position.from_m, position.to_m + span_m, _BRAKING_STEP_M) for position in route.positions]
     last_mark_m = max(marks_m)
+    marks_m = marks_m + [end_m for zone in route.zones for end_m in (zone.from_m, zone.to_m)]
+    fine += [(zone.from_m, zone.to_m, _ROLLING_STEP_M) for zone in route.zones if zone.kind == "pistons"]
     end_m = max(route.end_m, last_mark_m + _TRACK_STEP_M)
     nodes = [0.0]
     for from_m, to_m in pairwise(np.unique(np.round([0.0, crest_end_m, end_m, *marks_m], 6)).tolist()):

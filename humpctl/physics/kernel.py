@@ -16,12 +16,13 @@ FULL_POWER_MPS = 0.0
 RELEASED_MPS = 99.0
 """As a set speed: do not brake."""
 
-# Rows of the replicas' draws.
-RESISTANCE_ROW, WIND_ROW, FIRST_ERROR_ROW, FIRST_POWER_ROW, FIRST_BEND_ROW = 0, 1, 2, 5, 8
+# Rows of the replicas' draws. Errors and powers have one for each of five positions.
+RESISTANCE_ROW, WIND_ROW, FIRST_ERROR_ROW, FIRST_POWER_ROW, FIRST_BEND_ROW = 0, 1, 2, 7, 12
 # Rows of the replicas' departures from the drawing, if they have any.
 PER_MPS_ROW, LENGTH_ROW, ON_TRACK_ROW, FIRST_LOSS_ROW = range(4)
 # Rows of `steps`, one column a node. Drop is net of snow; the wind's angle is off the heading.
-PLACE_M, DROP_MM, BEND_LOSS, WIND_COS, WIND_SIN = range(5)
+# Pistons can take so much height in all from a cut above their speed, and haulage keeps a cut at its own.
+PLACE_M, DROP_MM, BEND_LOSS, WIND_COS, WIND_SIN, PISTONS_MM, PISTONS_MPS, HAULED_MPS = range(8)
 # Columns of `brakes`, one row a position.
 ENERGY_HEIGHT_M, EXIT_SIGMA_MPS = range(2)
 # Items of `constants`.
@@ -29,15 +30,16 @@ GRAVITY_MPS2, WIND_MPS, WIND_SIGMA_MPS, HUMPING_MPS, PUSHED_UNTIL = range(5)
 
 _F = np.float32
 _TINY = _F(1e-12)
+_IDLE_SHARE = 0.03  # of its stroke, which a piston takes from a cut below its speed; assumed
 
 # Replicas are rolled a block at a time in one aligned buffer. Its rows lie at fixed distances, so the compiler
 # can see that they do not overlap, and turns each loop over a block into whole vectors with no checks.
 _BLOCK = 608
 _V, _T, _REACH, _RESISTANCE, _WIND, _AIR, _BEND, _BRAKE, _PROMISED = (n * _BLOCK for n in range(9))
 _MIDDLE, _ANGLE, _PER_MPS, _ERRORS = (n * _BLOCK for n in range(9, 13))
-_SPARE = _ERRORS + 3 * _BLOCK  # like the errors, one row a position
-_POWERS = _SPARE + 3 * _BLOCK
-_BUFFER = _POWERS + 3 * _BLOCK
+_SPARE = _ERRORS + 5 * _BLOCK  # like the errors, one row a position
+_POWERS = _SPARE + 5 * _BLOCK
+_BUFFER = _POWERS + 5 * _BLOCK
 _LINE_BYTES = 64
 
 
@@ -172,7 +174,16 @@ def roll(
                     b[_BRAKE + r] += now * taken
 
             gain, drag = _F(to_v2 * (steps[DROP_MM, k + 1] - steps[DROP_MM, k])), _F(to_v2) * length
-            floor = _F(constants[HUMPING_MPS] ** 2 if k < constants[PUSHED_UNTIL] else 0.0)
+            floor = _F((constants[HUMPING_MPS] if k < constants[PUSHED_UNTIL] else steps[HAULED_MPS, k]) ** 2)
+            pistons, held = (
+                _F(to_v2 * (steps[PISTONS_MM, k + 1] - steps[PISTONS_MM, k])),
+                _F(steps[PISTONS_MPS, k] ** 2),
+            )
+            if pistons > 0:
+                for r in range(_BLOCK):
+                    v2 = b[_V + r] * b[_V + r]
+                    over = v2 + gain - drag * (b[_RESISTANCE + r] + b[_AIR + r]) - b[_BEND + r] * v2 - held
+                    b[_BRAKE + r] += min(max(over - b[_BRAKE + r], _F(_IDLE_SHARE) * pistons), pistons)
             # Several loops, since one would be too long a chain for the processor to overlap.
             for r in range(_BLOCK):
                 v2, bend = b[_V + r] * b[_V + r], b[_BEND + r]

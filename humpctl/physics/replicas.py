@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from humpctl.physics.arrays import Singles
+from humpctl.physics.arrays import Floats, Singles
 from humpctl.physics.kernel import (
     FIRST_BEND_ROW,
     FIRST_ERROR_ROW,
@@ -94,6 +94,12 @@ def edge_rows(sections: int, section: int, occupied: bool) -> tuple[int, int]:
     return first, first + 1
 
 
+def position_normals(count: int, rng: np.random.Generator, dtype: type[np.float32 | np.float64] = np.float64) -> Floats:
+    """A row for each position. Few yards have over three, so the last two are the first ones moved along a replica."""
+    drawn = rng.standard_normal((3, count), dtype)
+    return np.vstack([drawn, np.roll(drawn[:2], 1, axis=1)])
+
+
 def draw_replicas(cut: Cut, bends: int, count: int, randomness: Randomness, rng: np.random.Generator) -> Replicas:
     replicas = Replicas(np.zeros((FIRST_BEND_ROW + bends, count), np.float32))
     gross_t = cut.gross_t
@@ -102,7 +108,7 @@ def draw_replicas(cut: Cut, bends: int, count: int, randomness: Randomness, rng:
         drawn = rng.gamma((mean / sigma) ** 2, sigma**2 / mean, count)
         replicas.resistance_n_per_kn[:] += drawn * (wagon.gross_t / gross_t)
     replicas.wind_sigmas[:] = rng.standard_normal(count)
-    replicas.exit_error_sigmas[:] = rng.standard_normal(replicas.exit_error_sigmas.shape)
+    replicas.exit_error_sigmas[:] = position_normals(count, rng)
     replicas.power_factors[:] = 1
     shape = randomness.bend_gamma_shape
     replicas.bend_factors[:] = rng.gamma(shape, 1 / shape, (bends, count))

@@ -8,7 +8,7 @@ from humpctl.physics.arrays import Floats, Singles
 from humpctl.yard.catalogue import CATALOGUE
 from humpctl.yard.wagons import Cut
 
-_GRAVITY_MPS2 = 9.81
+GRAVITY_MPS2 = 9.81
 _ROTATING_MASS_PER_AXLE_T = 0.42
 _AIR_FACTOR = 17.8
 _ZERO_CELSIUS_K = 273.0
@@ -22,7 +22,7 @@ _FIT = np.linalg.pinv(np.vander(_FIT_POINTS, _AIR_POLYNOMIAL_DEGREE + 1))
 def reduced_gravity_mps2(cut: Cut) -> float:
     """Gravity, lessened by the inertia of the wheelsets."""
     axles = sum(wagon.axles for wagon in cut.wagons)
-    return _GRAVITY_MPS2 / (1 + _ROTATING_MASS_PER_AXLE_T * axles / cut.gross_t)
+    return GRAVITY_MPS2 / (1 + _ROTATING_MASS_PER_AXLE_T * axles / cut.gross_t)
 
 
 def bend_loss(switches: float, turn_deg: float) -> float:

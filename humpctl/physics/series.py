@@ -30,7 +30,7 @@ class Forces:
     @classmethod
     def on(cls, course: Course, conditions: Conditions) -> "Forces":
         brakes = [
-            (position.energy_height_m * conditions.power_fraction(position), position.exit_sigma_mps)
+            (course.energy_height_m(position) * conditions.power_fraction(position), position.exit_sigma_mps)
             for position in course.route.positions
         ]
         return cls.of(course.ground, conditions, snow_n_per_kn(course.cut, conditions.temperature_c), brakes)
@@ -44,6 +44,7 @@ class Forces:
             ground.bend_loss.sum(axis=0),
             np.cos(wind_rad),
             np.sin(wind_rad),
+            *(np.zeros((3, len(wind_rad))) if ground.zones is None else ground.zones),
         ]
         constants = [
             ground.gravity_mps2,

@@ -22,6 +22,7 @@ from humpctl.messages.base import Message, timestamp
 from humpctl.messages.inputs import Clock, Input, TrainList
 from humpctl.messages.outputs import Advice, Calibration, Status
 from humpctl.messages.topics import TELEGRAM, Topics, short_topic
+from humpctl.modes.feasibility import shortfall
 from humpctl.service import state_dir
 from humpctl.service.health import KINDS, Health
 from humpctl.service.http import listen, make_app, serving
@@ -54,7 +55,7 @@ class Daemon:
         saver = self._saver = Saver(settings.state_dir, yard.id, settings.journal)
         self._keeper = Keeper(yard, yard_text(settings.yard), settings.advisor, saver.saved, saver.store)
         self._keeper.check()
-        self._topics = Topics(yard.id)
+        self._topics = Topics(yard.id, yard.wagon_types)
         self._metrics = Metrics()
         self._telegrams = Telegrams(settings, yard)
         self._throttle = Throttle()
@@ -158,6 +159,8 @@ class Daemon:
     async def _start(self) -> None:
         await asyncio.to_thread(warm_up, self._yard, self._settings.advisor)
         log.info("kernels_warm")
+        if cause := await asyncio.to_thread(shortfall, self._yard, self._settings.advisor.limits):
+            log.warning("limits_out_of_reach", cause=cause)
         self._starting = "the journal is being replayed"
         for order in await asyncio.to_thread(self._keeper.resume):
             self._worker.order(order)

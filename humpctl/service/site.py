@@ -15,6 +15,7 @@ from humpctl.errors import InputError, RunError
 from humpctl.messages.access import read_secret
 from humpctl.messages.broker import QOS, BrokerAddress, new_client, subscribe
 from humpctl.messages.topics import Topics
+from humpctl.modes.feasibility import shortfall
 from humpctl.service.calibration_file import CalibrationFile
 from humpctl.settings import SETTINGS_FORMAT, Settings
 from humpctl.trains.sorting_plan import read_sorting_plan
@@ -81,6 +82,7 @@ def check_site(settings: Settings) -> list[Check]:
     yard = load_yard(settings.yard)
     tests: dict[str, Callable[[], str]] = {
         "yard": lambda: f"{yard.id}: {len(yard.routes)} tracks, {len(yard.positions)} braking positions",
+        "limits": lambda: shortfall(yard, settings.advisor.limits) or "single wagons can keep them on every track",
         "sorting plan": lambda: _plan(settings, yard),
         "state folder": lambda: _state(settings, yard),
         "operator's token": lambda: _token(settings),

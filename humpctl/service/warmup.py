@@ -15,6 +15,7 @@ from humpctl.yard.wagons import Cut, Wagon
 
 def warm_up(yard: Yard, model: Model) -> None:
     """Takes a scratch advisor through a two-cut train, as far as the first section."""
+    yard = yard.tree()
     route, ts = next(iter(yard.routes.values())), timestamp(0)
     wagons = (Wagon(number="0", type="gondola", gross_t=80),)
     cuts = tuple(Cut(track=track, wagons=wagons) for track in (route.track, [*yard.routes][-1]))

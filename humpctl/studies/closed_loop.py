@@ -8,6 +8,7 @@ from humpctl.advisor.planning import TableOrder, TablesReady, build_tables
 from humpctl.messages.base import Message
 from humpsim.engine import EngineRun
 from humpsim.simulator import Simulator
+from humpsim.two_trains import TwoTrains
 
 START_UNIX_S = 1_767_225_600.0  # 2026-01-01; any fixed time keeps runs repeatable
 
@@ -28,7 +29,7 @@ def deliver(handle: Handler, events: Iterable[Event], build: Builder = build_tab
     return messages
 
 
-def hump(simulator: Simulator, handle: Handler, build: Builder = build_tables) -> list[Message]:
+def hump(simulator: Simulator | TwoTrains, handle: Handler, build: Builder = build_tables) -> list[Message]:
     """Runs one train to its end, and returns all that the advisor published."""
     published: list[Message] = []
 

@@ -39,7 +39,7 @@ def draw_domain(trial: Trial, domain: Domain, figure: FigureBase) -> None:
     positions = trial.positions
     grid = figure.add_gridspec(len(positions), 2, width_ratios=(1.25, 1))
     plane = figure.add_subplot(grid[:, 0])
-    if len(positions) == 3:
+    if len(positions) >= 3:
         _polygon(plane, trial, domain)
     else:
         _interval(plane, trial, domain)
@@ -57,7 +57,7 @@ def draw_domain(trial: Trial, domain: Domain, figure: FigureBase) -> None:
 
 def draw_shifts(trial: Trial, shifts: Shifts, figure: FigureBase) -> None:
     groups = {"by humping speed": shifts.by_speed, "by weather": shifts.by_weather}
-    polygon = len(trial.positions) == 3
+    polygon = len(trial.positions) >= 3
     panels = figure.subplots(1, 2, squeeze=False, sharex=True, sharey=polygon)[0]
     for axes, (title, variants) in zip(panels, groups.items(), strict=True):
         for variant, colour in zip(variants, COLOURS, strict=False):

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
@@ -10,7 +10,7 @@ from humpctl.errors import InputError
 from humpctl.files import Row
 from humpctl.messages.inputs import MOST_WAGONS_IN_TRAIN
 from humpctl.trains.wagon_numbers import fails_check_digit
-from humpctl.yard.catalogue import CATALOGUE
+from humpctl.yard.catalogue import CATALOGUE, WagonType
 from humpctl.yard.layout import Yard
 from humpctl.yard.wagons import Cut, Wagon
 
@@ -52,8 +52,10 @@ def track_of(row: Row, yard: Yard) -> str:
     return alike[0]
 
 
-def assumed_tare_t(kind: str, place: str, warnings: list[str]) -> float:
-    tare_t = CATALOGUE.types[kind].tare_t
+def assumed_tare_t(
+    kind: str, place: str, warnings: list[str], types: Mapping[str, WagonType] = CATALOGUE.types
+) -> float:
+    tare_t = types[kind].tare_t
     warnings.append(f"{place}: no tare_t, so {tare_t:g} t is assumed for a {kind}")
     return tare_t
 

@@ -18,7 +18,6 @@ from humpctl.trains.tables import is_workbook, table_rows
 from humpctl.trains.totals import part_rows, total_warnings
 from humpctl.trains.wagon_numbers import restored_number
 from humpctl.wording import some_of
-from humpctl.yard.catalogue import CATALOGUE
 from humpctl.yard.layout import Yard
 from humpctl.yard.wagons import MOST_WAGONS_IN_CUT, Wagon
 
@@ -69,22 +68,22 @@ def _entry(row: Row, yard: Yard, warnings: list[str]) -> Entry:
             errors.append(error)
             return None
 
-    kind = attempt(lambda: _type(row))
+    kind = attempt(lambda: _type(row, yard))
     axles = attempt(lambda: row.number("axles"))
     fields = {
         "number": attempt(lambda: _number(row)),
         "type": kind,
-        "gross_t": attempt(lambda: _gross_t(row, kind, warnings)),
+        "gross_t": attempt(lambda: _gross_t(row, kind, yard, warnings)),
         "axles": int(axles) if axles is not None and axles.is_integer() else axles,
         "length_m": attempt(lambda: row.number("length_m")),
     }
     readable = not errors
     fields["restriction"] = attempt(lambda: _restriction(row))
-    wagon = attempt(lambda: Wagon.model_validate(fields)) if readable else None
+    wagon = attempt(lambda: Wagon.model_validate(fields, context=yard.wagon_types)) if readable else None
     track = attempt(lambda: consist.track_of(row, yard))
     if errors or wagon is None or track is None:
         raise ExceptionGroup(row.place, errors)
-    if wagon.length_m is None and wagon.axles != 4:
+    if wagon.length_m is None and wagon.axles != wagon.kind.axles:
         warnings.append(f"{row.place}: no length_m, so {wagon.coupled_length_m:g} m is assumed for {wagon.axles} axles")
     return Entry(row.place, wagon, track, consist.whole(row.text("cut")))
 
@@ -95,13 +94,14 @@ def _number(row: Row) -> str:
     return number
 
 
-def _type(row: Row) -> str:
-    if (kind := words.wagon_type(row.text("type"))) is None:
-        raise InputError(f"type: unknown wagon type {row.text('type')[:40]!r}; known: {', '.join(CATALOGUE.types)}")
+def _type(row: Row, yard: Yard) -> str:
+    known = {name.casefold(): name for name in yard.all_wagon_types}
+    if (kind := known.get(row.text("type").casefold()) or words.wagon_type(row.text("type"))) is None:
+        raise InputError(f"type: unknown wagon type {row.text('type')[:40]!r}; known: {', '.join(known.values())}")
     return kind
 
 
-def _gross_t(row: Row, kind: str | None, warnings: list[str]) -> float:
+def _gross_t(row: Row, kind: str | None, yard: Yard, warnings: list[str]) -> float:
     gross_t, load_t, tare_t = (row.number(name) for name in ("gross_t", "load_t", "tare_t"))
     if gross_t is not None:
         if load_t is not None and tare_t is not None and abs(load_t + tare_t - gross_t) > _SAME_MASS_T:
@@ -117,7 +117,7 @@ def _gross_t(row: Row, kind: str | None, warnings: list[str]) -> float:
         if mass_t is not None and mass_t < 0:
             raise InputError(f"{name}: {mass_t:g} is negative")
     if not tare_t and kind is not None:
-        tare_t = consist.assumed_tare_t(kind, row.place, warnings)
+        tare_t = consist.assumed_tare_t(kind, row.place, warnings, yard.all_wagon_types)
     return round(load_t + (tare_t or 0), 3)
 
 

@@ -1,15 +1,22 @@
 """A yard as the code uses it: one fully written-out route for each track.
 
-Distances are metres from the crest, and a positive grade falls. The routes form a tree: two routes share
-their sections up to the switch where they part, and none after it.
+Distances are metres from the crest, and a positive grade falls. The routes from one crest form a tree: two of
+them share their sections up to the switch where they part, and none after it.
 """
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Literal
 
 from humpctl.errors import InputError
 from humpctl.wording import some_of
+from humpctl.yard.catalogue import CATALOGUE, WagonType
 from humpctl.yard.schema import Accuracy
+from humpctl.yard.units import Units
+
+MOST_POSITIONS = 5
 
 
 @dataclass(frozen=True)
@@ -69,6 +76,25 @@ class Position:
     highest_entry_mps: float
     exit_sigma_mps: float
     response_s: float
+    rated_axle_t: float | None = None
+    """A heavier axle gets no more force, and so less energy height."""
+
+
+@dataclass(frozen=True)
+class Zone:
+    """Continuous control on a track. Pistons brake what is faster than its speed, and haulage pushes what is slower."""
+
+    kind: Literal["pistons", "haulage"]
+    from_m: float
+    to_m: float
+    speed_mps: float
+    pistons_per_m: float
+    stroke_kj: float
+
+    @property
+    def braking_kn(self) -> float:
+        """On each axle, as a mean over the zone's length."""
+        return self.pistons_per_m * self.stroke_kj * (self.kind == "pistons")
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +108,7 @@ class Route:
     azimuth_deg: float
     """The heading wherever `headings` gives none."""
     snow_from_m: float
+    zones: tuple[Zone, ...] = ()
 
     @property
     def park(self) -> Position:
@@ -95,6 +122,20 @@ class Route:
     @property
     def track_length_m(self) -> float:
         return self.end_m - self.park.to_m
+
+    @cached_property
+    def shares_park(self) -> bool:
+        """Switches follow its last position, whose speed must then keep the cuts apart too."""
+        return any(section.is_switch and section.from_m >= self.park.to_m for section in self.sections)
+
+    @cached_property
+    def lead_m(self) -> float:
+        """Of the free length: that on which a wagon would stand foul of another track."""
+        return (
+            max(self.park.to_m, *(section.fouling_point_m for section in self.sections)) - self.park.to_m
+            if self.shares_park
+            else 0.0
+        )
 
     @cached_property
     def section_index(self) -> dict[str, int]:
@@ -136,6 +177,37 @@ class Yard:
     accuracy: Accuracy = field(default_factory=Accuracy)
     spares: tuple[str, ...] = ()
     """The tracks that take a cut whose own track cannot."""
+    units: Units = "metric"
+    """In which its pages and reports are shown."""
+    wagon_types: dict[str, WagonType] = field(default_factory=dict)
+    """The site's own."""
+    crests: dict[str, "Yard"] = field(default_factory=dict)
+    """Where there are several: the tree of routes from each. Its own `routes` are then from each track's home crest."""
+    crest: str | None = None
+    """Of one such tree."""
+    homes: dict[str, str] = field(default_factory=dict)
+    """By track: the crest that reaches it without crossing over."""
+
+    @property
+    def trees(self) -> list["Yard"]:
+        return list(self.crests.values()) or [self]
+
+    @property
+    def all_wagon_types(self) -> dict[str, WagonType]:
+        return CATALOGUE.types | self.wagon_types
+
+    def crest_for(self, tracks: Iterable[str]) -> str | None:
+        """The home of most of these."""
+        homes = Counter(self.homes[track] for track in tracks if track in self.homes)
+        return max(self.crests, key=homes.__getitem__, default=None)
+
+    def tree(self, crest: str | None = None) -> "Yard":
+        """The routes from that crest, or from the first."""
+        if crest is not None and crest not in self.crests:
+            raise InputError(
+                f"yard {self.id} has no crest {crest[:64]!r}" + f"; it has {some_of(self.crests)}" * bool(self.crests)
+            )
+        return self.trees[0] if crest is None else self.crests[crest]
 
     def route(self, track: str) -> Route:
         if track not in self.routes:
@@ -144,25 +216,31 @@ class Yard:
 
     def stated_exact(self) -> "Yard":
         """As if its file said that it is just as drawn, and that its wagons are the published ones."""
-        return replace(self, accuracy=self.accuracy.model_copy(update=dict.fromkeys(Accuracy.errors(), 0.0)))
+        accuracy = self.accuracy.model_copy(update=dict.fromkeys(Accuracy.errors(), 0.0))
+        return replace(self, accuracy=accuracy, crests={name: one.stated_exact() for name, one in self.crests.items()})
 
     def position(self, name: str) -> Position:
         if name not in self.positions:
             raise InputError(f"yard {self.id} has no braking position {name!r}")
         return self.positions[name]
 
+    @property
+    def _all_routes(self) -> list[Route]:
+        crossing = (route for tree in self.crests.values() for route in tree.routes.values())
+        return list(dict.fromkeys([*self.routes.values(), *crossing]))
+
     @cached_property
     def routes_through(self) -> dict[str, list[Route]]:
         """By section id."""
         through: dict[str, list[Route]] = {}
-        for route in self.routes.values():
+        for route in self._all_routes:
             for section in route.sections:
                 through.setdefault(section.id, []).append(route)
         return through
 
     @cached_property
     def positions(self) -> dict[str, Position]:
-        return {position.id: position for route in self.routes.values() for position in route.positions}
+        return {position.id: position for route in self._all_routes for position in route.positions}
 
     @cached_property
     def most_sections(self) -> int:

@@ -5,32 +5,31 @@ The file describes one route as a template. Names may hold `{value}`, and figure
 """
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
+from humpctl.yard.catalogue import CATALOGUE, WagonType
+from humpctl.yard.units import ScaledSum, Table, Units
 from humpctl.yard.wagons import Label
 
 YARD_FORMAT = 1
 
 
-def _number_or_text(value: object) -> float | str:
-    if isinstance(value, bool) or not isinstance(value, int | float | str):
+def _number_or_text(value: object) -> float | str | ScaledSum:
+    if isinstance(value, bool) or not isinstance(value, int | float | str | ScaledSum):
         raise ValueError(f"expected a number or text, got {value!r}")
     if isinstance(value, float) and not math.isfinite(value):
         raise ValueError(f"expected a finite number, got {value}")
     return value
 
 
-Figure = Annotated[float | str, PlainValidator(_number_or_text)]
+Figure = Annotated[float | str | ScaledSum, PlainValidator(_number_or_text)]
+Value = Annotated[float | str, PlainValidator(_number_or_text)]
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-
-class RouteItem(_Table):
-    only: dict[str, list[Figure]] = {}
+class RouteItem(Table):
+    only: dict[str, list[Value]] = {}
 
 
 class GradeItem(RouteItem):
@@ -49,6 +48,9 @@ class SectionItem(StretchItem):
     switch: bool = False
     turn_deg: Figure | None = None
     fouling_point_m: Figure | None = None
+    repeat: Figure = 1
+    every_m: Figure | None = None
+    """A ladder: so many such sections, this far apart. `{n}` in the id counts them."""
 
 
 class CurveItem(StretchItem):
@@ -59,6 +61,13 @@ class HeadingItem(StretchItem):
     azimuth_deg: Figure
 
 
+class ZoneItem(StretchItem):
+    kind: Literal["pistons", "haulage"]
+    speed_mps: float = Field(ge=0.1, le=5)
+    pistons_per_m: float = Field(default=0.5, gt=0, le=10)
+    stroke_kj: float = Field(default=1.25, gt=0, le=10)
+
+
 class PositionItem(RouteItem):
     id: str
     sections: list[str] = Field(min_length=1)
@@ -67,18 +76,20 @@ class PositionItem(RouteItem):
     highest_entry_mps: float = Field(gt=0, le=15)
     exit_sigma_mps: float = Field(ge=0, le=1.5)
     response_s: float = Field(ge=0, le=5)
+    rated_axle_t: float | None = Field(default=None, ge=5, le=40)
 
 
-class RouteTable(_Table):
+class RouteTable(Table):
     azimuth_deg: Figure
     snow_from_m: Figure
     profile: list[GradeItem] = Field(min_length=2)
     sections: list[SectionItem] = Field(min_length=1)
     curves: list[CurveItem] = []
     headings: list[HeadingItem] = []
+    zones: list[ZoneItem] = []
 
 
-class HumpingTable(_Table):
+class HumpingTable(Table):
     nominal_speed_mps: float = Field(ge=0.1, le=5)
     highest_speed_mps: float = Field(ge=0.1, le=5)
 
@@ -89,16 +100,16 @@ class HumpingTable(_Table):
         return self
 
 
-class SwitchesTable(_Table):
+class SwitchesTable(Table):
     throw_s: float = Field(ge=0, le=10)
     turn_deg: float = Field(ge=0, le=45)
     fouling_beyond_m: float = Field(default=25.0, ge=0, le=200)
     """From the end of a switch's section. The default is where tracks are 4.1 m apart behind a 1 in 6 frog."""
 
 
-class TracksTable(_Table):
+class TracksTable(Table):
     names: list[Label] = Field(min_length=1)
-    values: dict[str, list[Figure]] = {}
+    values: dict[str, list[Value]] = {}
     spares: list[Label] = []
 
     @model_validator(mode="after")
@@ -119,7 +130,7 @@ class TracksTable(_Table):
         return self
 
 
-class Accuracy(_Table):
+class Accuracy(Table):
     """How far the yard may be from its drawing. The defaults are assumed, and suit a worn yard."""
 
     joint_sigma_m: float = Field(default=0.4, ge=0, le=3)
@@ -147,7 +158,7 @@ class Accuracy(_Table):
         return [name for name in cls.model_fields if name != "free_length_reach_m"]
 
 
-class YardFile(_Table):
+class YardFile(Table):
     id: str
     humping: HumpingTable
     tracks: TracksTable
@@ -155,3 +166,11 @@ class YardFile(_Table):
     route: RouteTable
     positions: list[PositionItem] = Field(min_length=1)
     accuracy: Accuracy = Accuracy()
+    units: Units = "metric"
+    wagon_types: dict[Label, WagonType] = {}
+
+    @model_validator(mode="after")
+    def _types_are_new(self) -> Self:
+        if taken := [name for name in self.wagon_types if name in CATALOGUE.types]:
+            raise ValueError(f"wagon_types: {taken[0]!r} is built in, so give yours another name")
+        return self

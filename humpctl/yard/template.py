@@ -6,13 +6,14 @@ from itertools import pairwise
 from typing import TypeVar
 
 from humpctl.errors import InputError
-from humpctl.yard.layout import Bend, Grade, Heading, Position, Route, Section
-from humpctl.yard.schema import RouteItem, SectionItem, StretchItem, YardFile
+from humpctl.yard.layout import MOST_POSITIONS, Bend, Grade, Heading, Position, Route, Section, Zone
+from humpctl.yard.schema import Figure, RouteItem, SectionItem, StretchItem, YardFile
+from humpctl.yard.units import ScaledSum
 
 _APPROACH_M = 2000.0  # the first grade reaches this far back, beyond the tail of any cut
 _FARTHEST_M = 5000.0
 _STEEPEST_PERMILLE = 100.0
-_MOST_POSITIONS = 3
+_MOST_RUNGS = 64
 _TERM = re.compile(r"\s*([+-]?)\s*(?:(\d+\.?\d*)|([^\W\d]\w*))\s*")
 _TOPIC_LEVEL = re.compile(r"[^\s/+#{}\x00-\x1f]{1,64}")
 
@@ -29,12 +30,18 @@ def checked_name(field: str, name: str) -> str:
 class TrackTemplate:
     """The template with one track's values. Errors name the field and the track."""
 
-    def __init__(self, file: YardFile, index: int) -> None:
+    def __init__(self, file: YardFile, index: int, crest: str | None = None) -> None:
+        """With a `crest`, the value of that name is the crest's, and `home` and `crossing` tell of the track's own."""
         self._file = file
         self._track = checked_name(f"tracks.names[{index + 1}]", file.tracks.names[index])
         self._values: dict[str, float | str] = {"track": self._track}
         for key, values in file.tracks.values.items():
             self._values[key] = values[index * len(values) // len(file.tracks.names)]
+        self._known: dict[str, Sequence[float | str]] = {"track": file.tracks.names, **file.tracks.values}
+        if crest is not None:
+            home = str(self._values["crest"])
+            self._values |= {"crest": crest, "home": home, "crossing": "n" if crest == home else "y"}
+            self._known |= {"home": file.tracks.values["crest"], "crossing": ["y", "n"]}
 
     def route(self) -> Route:
         profile = self._profile()
@@ -53,6 +60,7 @@ class TrackTemplate:
             headings=self._headings(),
             azimuth_deg=self._figure("route.azimuth_deg", table.azimuth_deg, 0, 360),
             snow_from_m=self._distance_m("route.snow_from_m", table.snow_from_m),
+            zones=self._zones(sections[-1].to_m, profile[-1].to_m),
         )
 
     def _profile(self) -> tuple[Grade, ...]:
@@ -75,9 +83,9 @@ class TrackTemplate:
     def _sections(self, end_m: float) -> tuple[tuple[Section, ...], list[Bend]]:
         sections: list[Section] = []
         switches = []
-        for field, item in self._items("route.sections", self._file.route.sections):
-            from_m, to_m = self._stretch(field, item)
-            name = self._name(f"{field}.id", item.id)
+        for field, item, rung, further_m in self._rungs():
+            from_m, to_m = (round(place_m + further_m, 6) for place_m in self._stretch(field, item))
+            name = self._name(f"{field}.id", item.id if "n" in self._values else item.id.replace("{n}", str(rung)))
             if any(section.id == name for section in sections):
                 raise self._error(f"{field}.id", f"{name!r} stands twice on the route")
             if sections and from_m < sections[-1].to_m:
@@ -86,19 +94,39 @@ class TrackTemplate:
                 raise self._error(field, f"{name!r} must lie between the crest and the track's end")
             if item.turn_deg is not None and not item.switch:
                 raise self._error(f"{field}.turn_deg", "only a switch has one; use route.curves")
-            sections.append(Section(name, from_m, to_m, item.switch, self._fouling_point_m(field, item, to_m)))
+            sections.append(
+                Section(name, from_m, to_m, item.switch, self._fouling_point_m(field, item, to_m, further_m))
+            )
             if item.switch:
                 turn = self._file.switches.turn_deg if item.turn_deg is None else item.turn_deg
                 switches.append(Bend(from_m, to_m, self._turn_deg(field, turn), switches=1))
         return tuple(sections), switches
 
-    def _fouling_point_m(self, field: str, item: SectionItem, to_m: float) -> float:
+    def _rungs(self) -> Iterator[tuple[str, SectionItem, int, float]]:
+        """Each section, with its number in its ladder and how much further down than the ladder's first it lies."""
+        for field, item in self._items("route.sections", self._file.route.sections):
+            count = self._figure(f"{field}.repeat", item.repeat, 0, _MOST_RUNGS)
+            if count % 1 or (count > 1 and item.every_m is None):
+                raise self._error(f"{field}.repeat", "it must be a whole number, and above 1 it needs every_m")
+            every_m = self._figure(f"{field}.every_m", item.every_m or 0, 0, _FARTHEST_M)
+            yield from ((field, item, rung + 1, rung * every_m) for rung in range(int(count)))
+
+    def _zones(self, clear_m: float, end_m: float) -> tuple[Zone, ...]:
+        zones: list[Zone] = []
+        for field, item in self._items("route.zones", self._file.route.zones):
+            from_m, to_m = self._stretch(field, item)
+            if from_m < (zones[-1].to_m if zones else clear_m) or to_m > end_m:
+                raise self._error(field, "it must lie on the track, after the last section and any zone before it")
+            zones.append(Zone(item.kind, from_m, to_m, item.speed_mps, item.pistons_per_m, item.stroke_kj))
+        return tuple(zones)
+
+    def _fouling_point_m(self, field: str, item: SectionItem, to_m: float, further_m: float) -> float:
         if item.fouling_point_m is None:
             return round(to_m + self._file.switches.fouling_beyond_m, 6) if item.switch else 0.0
         field = f"{field}.fouling_point_m"
         if not item.switch:
             raise self._error(field, "only a switch has one")
-        if (place_m := self._distance_m(field, item.fouling_point_m)) < to_m:
+        if (place_m := self._distance_m(field, item.fouling_point_m) + further_m) < to_m:
             raise self._error(field, f"{place_m:g} is before the section's end ({to_m:g}); it counts from the crest")
         return place_m
 
@@ -122,12 +150,13 @@ class TrackTemplate:
                 highest_entry_mps=item.highest_entry_mps,
                 exit_sigma_mps=item.exit_sigma_mps,
                 response_s=item.response_s,
+                rated_axle_t=item.rated_axle_t,
             )
             if positions and position.from_m < positions[-1].to_m:
                 raise self._error(field, f"{position.id!r} must come after {positions[-1].id!r}")
             positions.append(position)
-        if not 1 <= len(positions) <= _MOST_POSITIONS:
-            raise self._error("positions", f"a route has 1 to {_MOST_POSITIONS}, not {len(positions)}")
+        if not 1 <= len(positions) <= MOST_POSITIONS:
+            raise self._error("positions", f"a route has 1 to {MOST_POSITIONS}, not {len(positions)}")
         return tuple(positions)
 
     def _headings(self) -> tuple[Heading, ...]:
@@ -149,7 +178,7 @@ class TrackTemplate:
 
     def _selected(self, field: str, key: str, wanted: list[float | str]) -> bool:
         own = str(self._value(field, key))
-        known = self._file.tracks.names if key == "track" else self._file.tracks.values[key]
+        known = self._known[key]
         for value in wanted:
             if str(value) not in map(str, known):
                 raise InputError(f"{field}.{key}: no track has the value {value!r}")
@@ -162,17 +191,18 @@ class TrackTemplate:
             raise self._error(f"{field}.to_m", f"{to_m:g} is not past from_m ({from_m:g})")
         return from_m, to_m
 
-    def _distance_m(self, field: str, figure: float | str) -> float:
+    def _distance_m(self, field: str, figure: Figure) -> float:
         return self._figure(field, figure, -_FARTHEST_M, _FARTHEST_M)
 
-    def _grade_permille(self, field: str, figure: float | str) -> float:
+    def _grade_permille(self, field: str, figure: Figure) -> float:
         return self._figure(field, figure, -_STEEPEST_PERMILLE, _STEEPEST_PERMILLE)
 
-    def _turn_deg(self, field: str, figure: float | str) -> float:
+    def _turn_deg(self, field: str, figure: Figure) -> float:
         return self._figure(f"{field}.turn_deg", figure, 0, 180)
 
-    def _figure(self, field: str, figure: float | str, least: float, most: float) -> float:
-        value = self._sum(field, figure) if isinstance(figure, str) else figure
+    def _figure(self, field: str, figure: Figure, least: float, most: float) -> float:
+        figure = ScaledSum(figure, 1.0) if isinstance(figure, str) else figure
+        value = figure.scale * self._sum(field, figure.text) if isinstance(figure, ScaledSum) else figure
         if not least <= value <= most:
             raise self._error(field, f"{value} is outside {least:g} to {most:g}")
         return round(float(value), 6)  # so that sums which meet on paper meet exactly

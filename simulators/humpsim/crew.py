@@ -98,7 +98,7 @@ class Crew:
         if coming is None:
             return []
         return [
-            TrainList(ts=ts, train_id=job.train_id, cuts=job.cuts),
+            TrainList(ts=ts, train_id=job.train_id, cuts=job.cuts, crest=job.crest),
             Resync(ts=ts, train_id=job.train_id, cut=coming, operator=_NAME),
         ]
 
@@ -117,4 +117,4 @@ class Crew:
                 mishaps.repair(position)
                 messages.append(RetarderPower(ts=ts, position=position, power_fraction=1.0))
                 messages.append(ResetCalibration(ts=ts, position=position, operator=_NAME))
-        return [*messages, Resume(ts=ts, operator=_NAME)]
+        return [*messages, Resume(ts=ts, operator=_NAME, crest=hump.job.crest)]

@@ -233,7 +233,7 @@ def _rearrange(
 
 def _other_way_loaded(cut: Cut) -> Cut:
     def gross_t(wagon: Wagon) -> float:
-        four_axles_t = CATALOGUE.types[wagon.type].tare_t if wagon.gross_t / wagon.axles > 12 else _LOADED_T
+        four_axles_t = 4 * wagon.kind.tare_t / wagon.kind.axles if wagon.gross_t / wagon.axles > 12 else _LOADED_T
         return four_axles_t * wagon.axles / 4
 
     return Cut(track=cut.track, wagons=tuple(w.model_copy(update={"gross_t": gross_t(w)}) for w in cut.wagons))

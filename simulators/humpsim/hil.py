@@ -25,6 +25,7 @@ from humpsim.motion import STEP_S
 from humpsim.results import CutResult, Summary
 from humpsim.scenario import Job, Site
 from humpsim.simulator import Simulator
+from humpsim.two_trains import TwoTrains, at_once, simulator_for
 
 _READY_S = 120.0  # the daemon's first start compiles its kernels
 _PLAN_S = 30.0
@@ -47,7 +48,7 @@ class _Wire:
         self._topics = Topics(yard.id)
         self._speedup = speedup
         self._positions = {position.sections[0]: position.id for position in yard.positions.values()}
-        self._simulator: Simulator | None = None
+        self._simulator: Simulator | TwoTrains | None = None
         self._ready, self._planned, self._answered = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._asked_s: dict[str, float] = {}
         self.latencies_s: list[float] = []
@@ -62,7 +63,7 @@ class _Wire:
         if not await _happens(self._ready, _READY_S):
             raise RunError(f"no daemon for this yard reported ready within {_READY_S:g} s; start `humpctl run`")
 
-    async def hump(self, simulator: Simulator, tell: Callable[[str], None]) -> None:
+    async def hump(self, simulator: Simulator | TwoTrains, tell: Callable[[str], None]) -> None:
         self._simulator = simulator
         self._planned.clear()
         await self.send_all(simulator.announce())
@@ -157,8 +158,8 @@ async def simulate(
             tell(f"Waiting for the daemon of yard {yard.id} at {address}.")
             await wire.wait_for_daemon()
             unix_s = 0.0
-            for job in jobs:
-                simulator = Simulator(yard, job, max(unix_s, time.time()), site)
+            for together in at_once(jobs):
+                simulator = simulator_for(yard, together, max(unix_s, time.time()), site)
                 await wire.hump(simulator, tell)
                 results += simulator.results
                 unix_s = simulator.unix_s

@@ -30,12 +30,13 @@ PIECE, SECTION = range(2)
 # wagons[wagon]
 AREA, D1, D2 = range(3)
 # pieces[cut, piece]. The sums run from the route's start to the piece's.
-FROM, TO, GRADE, BOW, BEND, MEAN_BEND, SNOWY, COS, SIN, DROP_SUM, BEND_SUM, SNOW_SUM, IN_UNIT, IN_SECTION = range(14)
+FROM, TO, GRADE, BOW, BEND, MEAN_BEND, SNOWY, COS, SIN, DROP_SUM, BEND_SUM, SNOW_SUM = range(12)
+PISTONS_KN, ZONE_SPEED, IN_UNIT, IN_SECTION = range(12, 16)  # a zone with a speed and no pistons hauls
 # brakes[cut, position]. The target is the real exit speed, 0 for full power, or RELEASED.
 START, END, TARGET, FIRST_UNIT, UNITS, EXIT_DROP, EXIT_BEND = range(7)
 RELEASED = -1.0
 # units[retarder]
-LEVEL, FORCE, RESPONSE = range(3)
+LEVEL, FORCE, RESPONSE, RATED_LOAD = range(4)
 # partings[route, route]
 SHARED_TO, FOULING_POINT = range(2)
 # drive
@@ -50,6 +51,9 @@ END_STOP_M = 20.0
 _CREEP_MPS = 0.03  # slower than this and not speeding up, a body stands
 _STARTING_N_PER_KN = 1.0  # what a standing body resists with, beyond its rolling resistance
 _TOUCH_M = 1e-3
+_PISTON_BAND_MPS = 0.2  # pistons differ, so a zone goes from idle to full over this much about its speed
+_PISTON_IDLE = 0.05
+_HAULING_N_PER_KN = 20.0
 _EARLY_LEVEL = 2.0  # times the even level, which leaves little for the end of the passage
 _LATE_FROM = 0.7  # a late retarder waits until it needs this much of its power
 _TRACK_STEPS = 10  # on its sorting track a cut's forces change slowly, and serve for this many steps
@@ -115,7 +119,13 @@ def _force(
         specific = pieces[cut, p, BEND] * v * v + pieces[cut, p, SNOWY] * cuts[cut, SNOW]
         unit = int(pieces[cut, p, IN_UNIT])
         if unit >= 0:
-            specific += units[unit, LEVEL] * units[unit, FORCE] * cuts[cut, GRIP]
+            gripped = cuts[cut, GRIP] * min(units[unit, RATED_LOAD] / axles[axle, LOAD], 1.0)
+            specific += units[unit, LEVEL] * units[unit, FORCE] * gripped
+        if pieces[cut, p, PISTONS_KN] > 0:
+            working = min(max((v - pieces[cut, p, ZONE_SPEED]) / _PISTON_BAND_MPS + 0.5, _PISTON_IDLE), 1.0)
+            friction += 1000 * working * pieces[cut, p, PISTONS_KN] / G_MPS2
+        elif axle == links[cut, FIRST_AXLE] and links[cut, POSITIONS] > 0 and 0 < v < pieces[cut, p, ZONE_SPEED]:
+            pull += _HAULING_N_PER_KN * cuts[cut, MASS]
         if place_m > stop_from_m:
             leads = axle == links[links[cut, HEAD], FIRST_AXLE]
             specific += cuts[cut, END_RETARDER] + cuts[cut, SKATES] * leads
@@ -165,7 +175,8 @@ def _ask_retarders(
         power_mm = 0.0
         for axle in range(links[cut, FIRST_AXLE], links[cut, END_AXLE]):
             to_go_m = min(max(end_m - x_m + axles[axle, OFFSET], 0.0), end_m - start_m)
-            power_mm += axles[axle, LOAD] * to_go_m * units[first, FORCE] * cuts[cut, GRIP] / cuts[cut, MASS]
+            load = min(axles[axle, LOAD], units[first, RATED_LOAD])
+            power_mm += load * to_go_m * units[first, FORCE] * cuts[cut, GRIP] / cuts[cut, MASS]
         level = 1.0 if target == 0 else 0.0
         if target > 0 and power_mm > 0:
             drop, bend = sums_at(cuts, links, axles, places, pieces, cut, x_m)

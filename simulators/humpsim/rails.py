@@ -30,11 +30,11 @@ class Rails:
         self.section_names = list(yard.routes_through)
         self._section_numbers = {name: number for number, name in enumerate(self.section_names)}
         self.first_unit: dict[str, int] = {}
-        units: list[tuple[float, float, float]] = []
+        units: list[tuple[float, ...]] = []
         for position in yard.positions.values():
             self.first_unit[position.id] = len(units)
             force = 1000 * position.energy_height_m / (position.to_m - position.from_m)
-            units += [(0.0, force, position.response_s)] * position.retarders
+            units += [(0.0, force, position.response_s, position.rated_axle_t or math.inf)] * position.retarders
         routes = yard.routes.values()
         self.route_numbers = {route: number for number, route in enumerate(routes)}
         self.partings = np.array([[_parting_m(route, other) for other in routes] for route in routes])
@@ -60,7 +60,7 @@ class Rails:
     def _cut_up(self, route: Route) -> tuple[m.Reals, m.Reals]:
         """The pieces, and each bend's loss a metre in each of them."""
         breaks_m = {route.snow_from_m, _FAR_M}
-        for stretches in (route.profile, route.sections, route.bends, route.headings):
+        for stretches in (route.profile, route.sections, route.bends, route.headings, route.zones):
             breaks_m.update(end_m for stretch in stretches for end_m in (stretch.from_m, stretch.to_m))
         for position in route.positions:
             breaks_m.update(np.linspace(position.from_m, position.to_m, position.retarders + 1)[1:-1].tolist())
@@ -88,6 +88,9 @@ class Rails:
                 piece[m.GRADE] -= losses.sum()
             else:
                 piece[[m.MEAN_BEND, m.SNOWY]] = losses.sum(), middle_m > route.snow_from_m
+            for zone in route.zones:
+                if zone.from_m < middle_m < zone.to_m:
+                    piece[[m.PISTONS_KN, m.ZONE_SPEED]] = zone.braking_kn, zone.speed_mps
             for section in route.sections:
                 if section.from_m < middle_m < section.to_m:
                     piece[m.IN_SECTION] = self._section_numbers[section.id]

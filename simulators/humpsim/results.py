@@ -9,6 +9,7 @@ from humpctl.messages.outputs import Advice
 
 FIVE_KMH_MPS = 5 / 3.6
 TEN_KMH_MPS = 10 / 3.6
+USUAL_LIMITS_MPS = FIVE_KMH_MPS, TEN_KMH_MPS
 
 
 @dataclass
@@ -89,11 +90,14 @@ class Summary(BaseModel):
     rerouted_wagons: int = 0
     cuts_over_5_kmh: int
     cuts_over_10_kmh: int
+    cuts_over_limit: int = 0
+    cuts_over_severe_limit: int = 0
+    """The site's own two."""
     window_m: float
     """The mean for a cut."""
 
     @classmethod
-    def of(cls, results: Sequence[CutResult]) -> "Summary":
+    def of(cls, results: Sequence[CutResult], limits_mps: tuple[float, float] = USUAL_LIMITS_MPS) -> "Summary":
         couplings_mps = [result.coupling_mps or 0.0 for result in results]
         return cls(
             trains=sum(result.number == 1 for result in results),
@@ -113,5 +117,7 @@ class Summary(BaseModel):
             rerouted_wagons=sum(result.wagons for result in results if result.rerouted_from),
             cuts_over_5_kmh=sum(result.over_5_kmh for result in results),
             cuts_over_10_kmh=sum(speed_mps > TEN_KMH_MPS for speed_mps in couplings_mps),
+            cuts_over_limit=sum(speed_mps > limits_mps[0] for speed_mps in couplings_mps),
+            cuts_over_severe_limit=sum(speed_mps > limits_mps[1] for speed_mps in couplings_mps),
             window_m=round(sum(result.window_m for result in results) / max(len(results), 1), 1),
         )

@@ -48,6 +48,7 @@ class Job:
     standing: tuple[Standing, ...] = ()
     tracks_persist: bool = False
     """The tracks are as the last train left them. Otherwise they have been made up afresh."""
+    crest: str | None = None
 
 
 @dataclass(frozen=True)
@@ -183,7 +184,7 @@ class Truth:
 
 def draw_truths(job: Job, site: Site, bends: int) -> list[Truth]:
     """They depend on the job alone, so that any two advisors meet the same cuts."""
-    rng, track_rng = (np.random.default_rng([*job.seed, stream]) for stream in (1, 11))
+    rng, track_rng, later_rng = (np.random.default_rng([*job.seed, stream]) for stream in (1, 11, 13))
     on_the_hump = other_physics.ON_THE_HUMP_N_PER_KN * site.chinese_formulas
     truths = []
     for cut in job.cuts:
@@ -197,7 +198,7 @@ def draw_truths(job: Job, site: Site, bends: int) -> list[Truth]:
                 bend_factors=tuple(
                     rng.gamma(site.bend_gamma_shape, site.resistance_factor / site.bend_gamma_shape, bends)
                 ),
-                exit_errors_sigmas=tuple(rng.normal(size=3)),
+                exit_errors_sigmas=(*rng.normal(size=3), *later_rng.normal(size=2)),
                 on_track_n_per_kn=float(np.average(basic * changes, weights=masses_t)) - on_the_hump,
             )
         )
@@ -218,6 +219,6 @@ def with_true_lengths(job: Job, site: Site) -> Job:
 
 def _resistance(wagon: Wagon, air: Air, site: Site, rng: np.random.Generator) -> float:
     if site.chinese_formulas:
-        return other_physics.drawn_resistance_n_per_kn(wagon.gross_t, air.temperature_c, rng)
+        return other_physics.drawn_resistance_n_per_kn(4 * wagon.gross_t / wagon.axles, air.temperature_c, rng)
     shape = (wagon.category.resistance_n_per_kn / wagon.category.resistance_sigma_n_per_kn) ** 2
     return wagon.category.resistance_n_per_kn * rng.gamma(shape) / shape

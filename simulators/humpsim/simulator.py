@@ -5,6 +5,7 @@ A `Simulator` humps one train: `announce`, `push`, then `advance` until `at_rest
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,7 +40,8 @@ class Simulator:
         site: Site | None = None,
         truths: list[Truth] | None = None,
     ) -> None:
-        self._yard = yard
+        yard = self._yard = yard.tree(job.crest) if yard.crests else yard
+        job = replace(job, free_lengths_m={name: m for name, m in job.free_lengths_m.items() if name in yard.routes})
         site = self._site = site or Site()
         staged = stage(yard, job, site.faults)
         job = self.job = staged.job
@@ -95,6 +97,14 @@ class Simulator:
     def rolls(self, cut: int) -> bool:
         return self._hump.rolls(cut)
 
+    def free_length_m(self, track: str) -> float:
+        return self._hump.free_length_m(track)
+
+    def find_standing(self, track: str, free_m: float) -> None:
+        """Wagons from another crest have come to rest there."""
+        if track in self._yard.routes:
+            self._world.set_free_length(track, free_m)
+
     def announce(self) -> list[Input]:
         """The weather, the tracks and the list."""
         job, ts = self.job, timestamp(self.unix_s)
@@ -102,7 +112,7 @@ class Simulator:
         messages = [
             self._sensors.weather(self.unix_s),
             *(one for name, free_m in lengths for one in self._sensors.free_length(name, free_m, self.unix_s, afresh)),
-            TrainList(ts=ts, train_id=job.train_id, cuts=self.listed_cuts),
+            TrainList(ts=ts, train_id=job.train_id, cuts=self.listed_cuts, crest=job.crest),
             *self._sensors.weighing(0, self.unix_s),
             *self._sensors.weighing(1, self.unix_s),
         ]
@@ -148,7 +158,7 @@ class Simulator:
         """The retarders obey the latest advice for the cut that they hold."""
         if isinstance(message, Alarm):
             self._crew.hear(message)
-        elif isinstance(message, HumpState):
+        elif isinstance(message, HumpState) and message.crest == self._yard.crest:
             self._crew.holds = message.holds
         elif isinstance(message, HumpingSpeed) and message.train_id == self.job.train_id:
             self._crew.speed_advice = message

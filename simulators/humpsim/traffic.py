@@ -11,16 +11,18 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from humpctl.errors import InputError, field_problems, list_problems
-from humpctl.files import read_text, read_versioned_toml
+from humpctl.files import DATA_DIR, read_text, read_versioned_toml
 from humpctl.yard.catalogue import CATALOGUE
 from humpctl.yard.layout import Route, Yard
+from humpctl.yard.loading import BUILT_IN_YARDS
+from humpctl.yard.units import Table
 from humpctl.yard.wagons import MOST_WAGONS_IN_CUT, Cut, Wagon
 from humpsim.scenario import Air, Job
 
 WEATHERS = ("mild", "winter", "summer")
 TRAIN_WAGONS = 57
 MOST_TRAIN_WAGONS = 300
-PROFILE_FORMAT = 1
+PROFILE_FORMAT = 2
 _MOST_WAGONS_A_TRACK = 3  # on a yard with few tracks, a full train would overfill them
 _GROSS_T = dict(
     zip((kind.name for kind in CATALOGUE.categories), ((0, 28), (28, 44), (44, 60), (60, 72), (72, 94)), strict=True)
@@ -39,6 +41,21 @@ Share = Annotated[float, Field(ge=0, le=1, strict=True)]
 Shares = Annotated[dict[str, Share], AfterValidator(_whole)]
 
 
+class Stock(Table):
+    """Wagons that are alike, with masses spread evenly between two."""
+
+    type: str
+    share: Share
+    least_t: float
+    most_t: float
+    axles: int | None = None
+    length_m: float | None = None
+
+    def wagon(self, yard: Yard, gross_t: float, **fields: str) -> Wagon:
+        sizes = {"type": self.type, "gross_t": gross_t, "axles": self.axles, "length_m": self.length_m}
+        return Wagon.model_validate(sizes | fields, context=yard.wagon_types)
+
+
 class Profile(BaseModel):
     """What trains are drawn from. The defaults are the standard traffic, near the statistics of two stations."""
 
@@ -49,6 +66,10 @@ class Profile(BaseModel):
     cut_wagons: Shares = {"1": 0.64, "2": 0.18, "3": 0.09, "4": 0.05} | {str(n): 0.04 / 6 for n in range(5, 11)}
     categories: Shares = dict(zip(_GROSS_T, (0.30, 0.05, 0.05, 0.10, 0.50), strict=True))
     types: Shares = {"gondola": 0.45, "covered": 0.18, "tank": 0.18, "flat": 0.10, "hopper": 0.09}
+    stock: tuple[Stock, ...] = ()
+    """If there is any, wagons are drawn from it, and not by `categories` and `types`."""
+    crossing: Share = 0.1
+    """Of the cuts, where a yard has two crests: those for the other crest's tracks."""
     tracks: Shares | None = None
     """Of the cuts. None spreads them evenly."""
     parting: Shares | None = None
@@ -58,7 +79,8 @@ class Profile(BaseModel):
     def _known_names(self) -> Self:
         _check_names("cut_wagons", self.cut_wagons, map(str, range(1, MOST_WAGONS_IN_CUT + 1)))
         _check_names("categories", self.categories, _GROSS_T)
-        _check_names("types", self.types, CATALOGUE.types)
+        if self.stock:
+            _whole({str(number): one.share for number, one in enumerate(self.stock)})
         return self
 
     def wagons_in_train(self, yard: Yard) -> int:
@@ -71,7 +93,12 @@ class Profile(BaseModel):
     def as_toml(self) -> str:
         head, tables = [f"format = {PROFILE_FORMAT}"], []
         for name, value in self.model_dump(exclude_none=True).items():
-            if isinstance(value, dict):
+            if name == "stock":
+                lines = (
+                    ", ".join(f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in one.items()) for one in value
+                )
+                head += ["stock = [", *(f"    {{ {line} }}," for line in lines), "]"]
+            elif isinstance(value, dict):
                 tables += ["", f"[{name}]", *(f"{json.dumps(k, ensure_ascii=False)} = {v}" for k, v in value.items())]
             else:
                 head.append(f"{name} = {value}")
@@ -88,16 +115,21 @@ STANDARD = Profile()
 
 
 def load_profile(path: Path | None, yard: Yard) -> Profile:
-    """The profile in a file, checked against the yard. With no file, the standard traffic."""
+    """The profile in a file, checked against the yard. With no file, the usual traffic."""
     if path is None:
-        return STANDARD
+        usual = DATA_DIR / "traffic" / f"{yard.id}.toml"
+        return load_profile(usual, yard) if yard.id in BUILT_IN_YARDS and usual.exists() else STANDARD
     if read_text(path).lstrip().startswith("{"):
         raise InputError(f"{path}: this is JSON; write a traffic profile with `humpctl traffic FILES --out FILE`")
     content = read_versioned_toml(path, PROFILE_FORMAT)
     try:
         profile = Profile.model_validate(content)
+        _check_names("types", profile.types, yard.all_wagon_types)
+        for one in profile.stock:
+            for gross_t in (one.least_t, one.most_t):
+                one.wagon(yard, gross_t, number="0")
         _check_names("tracks", profile.tracks or (), yard.routes)
-        _check_names("parting", profile.parting or (), map(str, np.setdiff1d(_partings(yard), 0)))
+        _check_names("parting", profile.parting or (), map(str, np.setdiff1d(_partings(yard.tree()), 0)))
     except ValidationError as error:
         raise list_problems(str(path), field_problems(error)) from None
     except InputError as error:
@@ -126,41 +158,42 @@ def jobs(
     listed: tuple[str, tuple[Cut, ...]] | None = None,
     traffic: Profile = STANDARD,
 ) -> Iterator[Job]:
-    """Made-up trains, after the `listed` one (its id and cuts) if there is one."""
-    pairs = _pair_shares(yard, traffic)
+    """Made-up trains, after the `listed` one (its id and cuts) if there is one. Two crests take them in turn."""
+    trees = [(tree, _pair_shares(tree, traffic)) for tree in yard.trees]
     for number in range(first, first + trains):
+        tree, pairs = trees[number % len(trees)]
         rng = np.random.default_rng([seed, number])
         air = _air(weather, yard, rng)
         free_lengths_m = {
-            name: round(route.track_length_m * rng.uniform(*_FREE_SHARES), 1) for name, route in yard.routes.items()
+            name: round(route.lead_m + (route.track_length_m - route.lead_m) * rng.uniform(*_FREE_SHARES), 1)
+            for name, route in yard.routes.items()
         }
         train_id, cuts = (
-            listed if listed and number == 0 else (f"sim-{seed}-{number + 1}", _cuts(yard, rng, traffic, pairs))
+            listed if listed and number == 0 else (f"sim-{seed}-{number + 1}", _cuts(tree, rng, traffic, pairs))
         )
-        yield Job(train_id, cuts, air, free_lengths_m, speed_mps or yard.nominal_speed_mps, (seed, number))
+        crest = yard.crest_for(cut.track for cut in cuts) if listed and number == 0 else tree.crest
+        yield Job(train_id, cuts, air, free_lengths_m, speed_mps or yard.nominal_speed_mps, (seed, number), crest=crest)
 
 
 def _cuts(yard: Yard, rng: np.random.Generator, traffic: Profile, pairs: NDArray[np.float64] | None) -> tuple[Cut, ...]:
     """What the standard traffic lacks takes no draw, so that a seed keeps giving it the same trains."""
     wagons, names = traffic.wagons_in_train(yard), list(yard.routes)
+    away = [name for name in names if yard.crest and yard.homes[name] != yard.crest]
     cuts: list[Cut] = []
     while wagons > 0:
         size = min(int(_pick(rng, traffic.cut_wagons)), wagons)
-        kind = _pick(rng, traffic.types)
-        least_t, most_t = _GROSS_T[_pick(rng, traffic.categories)]
-        masses_t = rng.uniform(max(least_t + 0.1, CATALOGUE.types[kind].tare_t), most_t, size)
+        stock = _stock(yard, rng, traffic)
+        masses_t = rng.uniform(stock.least_t, stock.most_t, size)
         restricted = traffic.restricted_cuts > 0 and rng.random() < traffic.restricted_cuts
+        restriction = "no_hump" if restricted else "none"
         members = tuple(
-            Wagon(
-                number=f"{rng.integers(10**7, 10**8)}",
-                type=kind,
-                gross_t=round(float(gross_t), 1),
-                restriction="no_hump" if restricted else "none",
-            )
+            stock.wagon(yard, round(float(gross_t), 1), number=f"{rng.integers(10**7, 10**8)}", restriction=restriction)
             for gross_t in masses_t
         )
         if pairs is None:
-            tracks = [name for name in names if not cuts or name != cuts[-1].track] or names
+            crosses = bool(away) and rng.random() < traffic.crossing
+            side = away if crosses else [name for name in names if name not in away]
+            tracks = [name for name in side if not cuts or name != cuts[-1].track] or side
             track = tracks[rng.integers(len(tracks))]
         else:
             weights = pairs[names.index(cuts[-1].track)] if cuts else pairs.sum(axis=1)
@@ -168,6 +201,16 @@ def _cuts(yard: Yard, rng: np.random.Generator, traffic: Profile, pairs: NDArray
         cuts.append(Cut(track=track, wagons=members))
         wagons -= size
     return tuple(cuts)
+
+
+def _stock(yard: Yard, rng: np.random.Generator, traffic: Profile) -> Stock:
+    if traffic.stock:
+        return traffic.stock[int(_pick(rng, {str(number): one.share for number, one in enumerate(traffic.stock)}))]
+    name = _pick(rng, traffic.types)
+    kind = yard.all_wagon_types[name]
+    least_t, most_t = (gross_t * kind.axles / 4 for gross_t in _GROSS_T[_pick(rng, traffic.categories)])
+    least_t = max(least_t + 0.1, kind.tare_t)
+    return Stock(type=name, share=1.0, least_t=least_t, most_t=max(least_t, most_t))
 
 
 def _pair_shares(yard: Yard, traffic: Profile) -> NDArray[np.float64] | None:

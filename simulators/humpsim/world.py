@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from humpctl.yard.catalogue import CATALOGUE
-from humpctl.yard.layout import Route, Yard
+from humpctl.yard.layout import MOST_POSITIONS, Route, Yard
 from humpctl.yard.wagons import Cut
 from humpsim import motion as m
 from humpsim.rails import SHOULDER_M, Rails
@@ -65,7 +65,7 @@ class World:
         self._axles, self._wagons = np.array(axles), np.array(wagons)
         self._places = np.tile(np.array([0, -1], np.int64), (len(axles), 1))
         self._pieces = np.zeros((count, rails.most_pieces, m.IN_SECTION + 1))
-        self._brakes = np.full((count, 3, m.EXIT_BEND + 1), m.RELEASED)
+        self._brakes = np.full((count, MOST_POSITIONS, m.EXIT_BEND + 1), m.RELEASED)
         self._units = rails.units.copy()
         self._units[:, m.FORCE] *= site.power_factor
         self._swiped = np.zeros((count, count), np.int64)

@@ -41,7 +41,7 @@ class Surveyor:
         """Takes the cut's forecast exit from the park position, in place of any earlier one."""
         series, site = run.estimate.series, self._state.site
         out = run.estimate.course.exit_node(len(run.mode) - 1)
-        if run.mode[-1] <= FULL_POWER_MPS or series.start > out:
+        if run.mode[-1] <= FULL_POWER_MPS or series.start > out or run.route.zones:  # a zone hides the track's loss
             return
         replicas = series.roll(run.mode, out).replicas
         self._awaited[run.cut] = _Awaited(

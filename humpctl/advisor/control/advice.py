@@ -5,7 +5,7 @@ from humpctl.advisor.control.exit_speed import Decision, aim, from_tables, stop_
 from humpctl.advisor.control.live_trial import live_trial, to_brake_for
 from humpctl.advisor.control.option_choice import pick
 from humpctl.advisor.control.side_contact import must_stop
-from humpctl.advisor.state.neighbours import neighbours_of
+from humpctl.advisor.state.neighbours import all_around
 from humpctl.advisor.state.run import Announcement, Danger, Passage, Run
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.messages.base import timestamp
@@ -99,12 +99,12 @@ def _decide(state: YardState, run: Run, stage: Stage, now_s: float) -> Decision:
     before = cut.braking.mode[:index]
     if index == len(cut.route.positions) - 1:
         switch_to_come = any(section.is_switch for section in cut.route.sections[max(run.entered_sections - 1, 0) :])
-        return aim(run, live_trial(state, run), neighbours_of(state, cut, now_s) if switch_to_come else [])
+        return aim(run, live_trial(state, run), all_around(state, run, now_s) if switch_to_come else [])
     if must_stop(state, run) and (decision := stop_on_retarder(run, live_trial(state, run))):
         return decision
-    if cut.plan.modes is None or run.slips or to_brake_for(state, run):
+    if cut.plan.modes is None or index >= cut.plan.modes.dimensions or run.slips or to_brake_for(state, run):
         trial = live_trial(state, run)
-        return without_tables(run, trial, slice_after(trial, before), neighbours_of(state, cut, now_s))
+        return without_tables(run, trial, slice_after(trial, before), all_around(state, run, now_s))
     live = run.control.live if run.control.live and run.control.live.before == before else None
     tabled = cut.plan.modes.domain.slice_near(before)
     if stage == "planned" and not run.approaching:

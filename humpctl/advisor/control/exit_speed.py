@@ -14,7 +14,8 @@ from humpctl.advisor.control.option_choice import Pick, add_neighbours
 from humpctl.advisor.state.neighbours import Neighbour
 from humpctl.advisor.state.run import Run
 from humpctl.messages.outputs import Braking, Risks
-from humpctl.modes.bounds import UNBRAKED, PositionBounds, Reach
+from humpctl.modes.bounds import UNBRAKED, PositionBounds, Reach, crossing
+from humpctl.modes.compromise import compromise_mps
 from humpctl.modes.domain import Slice
 from humpctl.modes.options import PREFERRED_SHARE, CutModes
 from humpctl.modes.separation import Costs
@@ -111,10 +112,38 @@ def aim(run: Run, trial: Trial, neighbours: list[Neighbour]) -> Decision:
             speed_mps, reason = FULL_POWER_MPS, "the track has no room for the cut"
     if run.control.aim == "usual" and (onward_mps := _onward_mps(run, trial, bounds, speed_mps)) > speed_mps:
         speed_mps, reason = onward_mps, "slow, since it may gather speed on the track"
+    if run.control.aim == "usual" and speed_mps > FULL_POWER_MPS and run.route.shares_park:
+        speed_mps, reason = _before_switches(run, trial, bounds, neighbours, fastest.speed_mps, reason)
+    elif speed_mps > creep_mps and (zone_mps := _for_the_zone_mps(run, trial, bounds, speed_mps)) < speed_mps:
+        speed_mps, reason = zone_mps, f"aimed at the {run.route.zones[0].kind}"
     mode = _with_speed(run, speed_mps, bounds.reach, ())
     costs = _costs(run, mode, neighbours)
     risk = _Risk(costs.risk[0], costs.misroute[0])
     return _decision(run, mode, bounds.reach, (creep_mps, speed_mps), reason, risk, trial.outcome(mode))
+
+
+def _before_switches(
+    run: Run, trial: Trial, bounds: PositionBounds, neighbours: list[Neighbour], limit_mps: float, reason: str
+) -> tuple[float, str]:
+    speed_mps = compromise_mps(trial, bounds, limit_mps, lambda mode: float(_costs(run, mode, neighbours).total[0]))
+    if speed_mps > limit_mps:
+        reason = "faster than its coupling limit, to clear the switches"
+    elif speed_mps < limit_mps:
+        reason = "slower than it may couple, to keep behind the cut ahead"
+    return speed_mps, reason
+
+
+def _for_the_zone_mps(run: Run, trial: Trial, bounds: PositionBounds, limit_mps: float) -> float:
+    """Continuous control takes the cut on from where it begins, so more speed than gets it there only adds risk."""
+    if not run.route.zones or run.route.zones[0].from_m > run.route.park.to_m + trial.mean_free_length_m:
+        return limit_mps
+    enough_m = trial.outcome(bounds.released_after(limit_mps)).window_m + tuning.SAME_WINDOW_M
+
+    def longer_m(speed_mps: float) -> float:
+        return trial.outcome(bounds.released_after(speed_mps)).window_m - enough_m
+
+    least_mps = crossing(longer_m, limit_mps, bounds.reach.full_mps) or limit_mps
+    return min(max(least_mps + tuning.INTO_ZONE_MPS, run.route.zones[0].speed_mps), limit_mps)
 
 
 def _onward_mps(run: Run, trial: Trial, bounds: PositionBounds, speed_mps: float) -> float:

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from humpctl.advisor.control import tuning
 from humpctl.advisor.state.cut import CutState, Train
-from humpctl.advisor.state.hold import Stop
+from humpctl.advisor.state.hold import Slot, Stop
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.messages.outputs import HumpingSpeed
 from humpctl.modes.speed_profile import speed_now_mps
@@ -17,6 +17,12 @@ def advise_speed(state: YardState, ts: datetime) -> HumpingSpeed | None:
     if (train := state.at_crest()) is None:
         return None
     advice = _advice(state, train, ts)
+    for slot in state.hazards.slots:
+        if slot.cut in train.waiting and (speed_mps := _slot_mps(state, slot)) < advice.speed_mps:
+            reason = f"cut {slot.cut.number} waits for its slot behind {slot.after.name}"
+            advice = HumpingSpeed(ts=ts, train_id=train.id, speed_mps=speed_mps, reason=reason, cut=slot.cut.number)
+    if state.yard.crest:
+        advice = advice.model_copy(update={"crest": state.yard.crest})
     state.advised_speed_mps = advice.speed_mps
     return advice
 
@@ -76,6 +82,26 @@ def _stopping_mps(state: YardState, cut: CutState, push: bool, place_m: float) -
     elif state.now_s > train.schedule.crest_s(coming.free_m, state.now_s) + tuning.NOT_FREE_S:
         speed_mps = max(speed_mps, tuning.CREEP_MPS)
     return _stepped(speed_mps)
+
+
+def _slot_mps(state: YardState, slot: Slot) -> float:
+    """The most at which the cut comes free no sooner than it may."""
+    train, rate_mps2 = slot.cut.train, tuning.STOPPING_SHARE * state.model.acceleration_mps2
+    place_m, wait_s = train.furthest_m(state.now_s), slot.from_s - state.now_s
+    if wait_s <= 0:
+        return math.inf
+    stopping_mps = _stopping_mps(state, slot.cut, False, place_m)
+    to_go_m, speed_mps = (
+        slot.cut.free_m - tuning.SURELY_FREE_M - place_m,
+        train.schedule.speed_mps * train.schedule.moving,
+    )
+    if wait_s == math.inf or to_go_m <= 0:
+        return stopping_mps
+    if speed_mps * wait_s <= to_go_m:
+        return max(_stepped(to_go_m / wait_s), stopping_mps)
+    # It slows at its rate, and holds the new speed until it gets there.
+    square = (rate_mps2 * wait_s) ** 2 - 2 * rate_mps2 * (speed_mps * wait_s - to_go_m)
+    return max(_stepped(speed_mps - rate_mps2 * wait_s + math.sqrt(square)) if square > 0 else 0.0, stopping_mps)
 
 
 def _caution(state: YardState, train: Train) -> str | None:

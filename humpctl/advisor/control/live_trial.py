@@ -8,7 +8,7 @@ from humpctl.advisor.control import tuning
 from humpctl.advisor.model import Aim, Model
 from humpctl.advisor.state.obstruction import Obstruction
 from humpctl.advisor.state.run import Run
-from humpctl.advisor.state.yard_state import YardState, behind_m
+from humpctl.advisor.state.yard_state import YardState, before_zone_m, behind_m
 from humpctl.modes.limits import Limits
 from humpctl.modes.trial import Trial
 from humpctl.physics.readings import ranked
@@ -24,6 +24,10 @@ def live_trial(state: YardState, run: Run) -> Trial:
             break
         if other.route is cut.route:
             free_m, next_in, guard = behind_m(other, free_m), False, guard.after_rolling(other.consist)
+    for guest in (other for crest in state.others for other in crest.runs if other.route.track == cut.route.track):
+        ahead_of_it = guest.started and (not run.started or guest.estimate.origin_s < run.estimate.origin_s)
+        if ahead_of_it and not track.holds(guest.cut):
+            free_m, next_in, guard = behind_m(guest.cut, free_m), False, guard.after_rolling(guest.cut.consist)
     is_park = run.advised == len(cut.route.positions) - 1
     ahead = track.rolling_ahead(run) if is_park and next_in else None
     if track.known:
@@ -38,6 +42,7 @@ def live_trial(state: YardState, run: Run) -> Trial:
     if obstruction := state.obstructions.ahead_of(run, state.runs):
         free_m, ahead = np.minimum(free_m, obstruction.place_m - cut.route.park.to_m), None
     if not is_park:
+        free_m = before_zone_m(cut, free_m)
         free_m = np.maximum(free_m, np.sort(free_m)[int(tuning.LEFT_TO_PARK_SHARE * len(free_m))])
     run.control.aim, limits = aim, _live_limits(state.model, aim)
     open_end = track.known and obstruction is None and track.holds_little(ranked(free_m, limits.allowed))

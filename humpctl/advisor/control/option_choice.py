@@ -11,7 +11,8 @@ import numpy as np
 from humpctl.advisor.control import tuning
 from humpctl.advisor.control.option_times import options_now
 from humpctl.advisor.state.cut import CutState
-from humpctl.advisor.state.neighbours import Neighbour, neighbours_of
+from humpctl.advisor.state.neighbours import Neighbour, all_around, neighbours_of
+from humpctl.advisor.state.phase import WAITING
 from humpctl.advisor.state.run import Partner, Run
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.modes.bounds import UNBRAKED
@@ -32,7 +33,7 @@ class Pick:
 
 def pick(state: YardState, run: Run, modes: CutModes, live: Slice, now_s: float, urgent: bool) -> Pick:
     """When it is `urgent`, only the partners found on the approach take part."""
-    neighbours = neighbours_of(state, run.cut, now_s)
+    neighbours = all_around(state, run, now_s)
     timed = max((n.meeting.sections_timed(n.follows) for n in neighbours), default=0)
     options, times_s, _ = options_now(run, modes, timed)
     speeds_mps = options.points_mps[:, run.advised]
@@ -100,7 +101,7 @@ def _own_costs(state: YardState, run: Run | None, options: Options, allowed_shar
 
 def _partner(state: YardState, cut: CutState, leader: CutState, now_s: float) -> Partner | None:
     modes, run, position = cut.plan.modes, state.run_of(cut), state.advised(cut)
-    if modes is None or position >= len(cut.route.positions) - 1:
+    if modes is None or position >= modes.dimensions or (run is None and cut.phase not in WAITING):
         return None
     if run is None:
         options, row, readings = modes.options, cut.braking.row, modes.options.readings
@@ -126,7 +127,8 @@ def _together(
     for other, partner in partners.items():
         row = partner.row = choosers[other].row
         planned_mps = partner.options.points_mps[row, partner.position :].tolist()
-        other.braking.mode = (*other.braking.mode[: partner.position], *planned_mps, other.braking.mode[-1])
+        mode = other.braking.mode
+        other.braking.mode = (*mode[: partner.position], *planned_mps, *mode[partner.modes.dimensions :])
         if other.plan.modes is not None and partner.options is other.plan.modes.options:
             other.braking.row = row
     return own.row, own.costs()

@@ -28,7 +28,7 @@ def options_now(run: Run, modes: CutModes, sections: int | None = None) -> tuple
             kept = run.control.options = modes, modes.options_after(first_mps, BEYOND_MPS)
         options = kept[1]
 
-    row = _nearest(options.points_mps, np.array(cut.braking.mode[:-1]), position)
+    row = _nearest(options.points_mps, np.array(cut.braking.mode[: modes.dimensions]), position)
     first = course.route.section_index[course.route.positions[position].sections[0]]
     sections = len(course.route.sections) if sections is None else max(sections, first + 1)
     known_s = run.section_times_s((*cut.braking.mode[:position], *modes.mode(options, row)[position:]), sections)

@@ -61,7 +61,8 @@ class MessageFilter:
         }
 
     def take_outage(self, outage: Outage) -> None:
-        self._state.hump.hears_humping = False
+        for crest in self._state.common.crests:
+            crest.hump.hears_humping = False
         if outage.unix_s is None:
             self._health.outage_open = True
         else:

@@ -26,7 +26,8 @@ class Reports:
                 state.powers.switched_out = others + [event.position] * event.out
                 state.change_conditions()
             case i.TrackState() | i.CloseTrack() if event.closed is not None:
-                state.changes.to_any_cut |= event.closed != state.tracks[event.track].closed
+                for crest in state.common.crests:
+                    crest.changes.to_any_cut |= event.closed != state.tracks[event.track].closed
                 state.tracks[event.track].closed = event.closed
             case i.Fence():
                 track, skate_m = state.tracks[event.track], event.skate_m if event.fenced else None
@@ -49,7 +50,8 @@ class Reports:
         state, model, self._aged_s = self._state, self._state.model, now_s
         for track in state.tracks.values():
             stale = track.reported and now_s - track.reported_s > model.fill_stale_s
-            state.changes.to_any_cut |= stale != track.stale
+            for crest in state.common.crests if stale != track.stale else ():
+                crest.changes.to_any_cut = True
             track.stale = stale
         weather, reported_s = state.weather, state.weather.reported_s
         was_stale, weather.stale = weather.stale, reported_s is not None and now_s - reported_s > model.weather_stale_s

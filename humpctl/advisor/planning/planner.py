@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Iterator
 from itertools import takewhile
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -24,9 +25,9 @@ class _Out(NamedTuple):
 class Planner:
     """At most one order is out for each train. What changes meanwhile goes into the next."""
 
-    def __init__(self, state: YardState) -> None:
+    def __init__(self, state: YardState, serials: Iterator[int]) -> None:
         self._state = state
-        self._serial = 0
+        self._serials = serials
         self._out: dict[int, _Out] = {}
         self._failures = 0
         self._retry_s: float | None = None
@@ -94,10 +95,12 @@ class Planner:
             modes = None if rebuild else cut.plan.modes
             items.append(CutOrder(cut.number, cut.consist, cut.place_m, basis, modes, cut.plan.push is not None))
         self._replan.discard(train)
-        self._serial += 1
-        self._out[self._serial] = _Out(train, cuts[:planned])
+        self._out[serial := next(self._serials)] = _Out(train, cuts[:planned])
         self._planned_mps[train] = speed_mps
-        return TableOrder(self._serial, state.yard, state.model, train.id, speed_mps, tuple(items))
+        return TableOrder(serial, state.yard, state.model, train.id, speed_mps, tuple(items))
+
+    def awaits(self, ready: TablesReady) -> bool:
+        return ready.serial in self._out
 
     def receive(self, ready: TablesReady) -> Plan | None:
         train, cuts = self._out.pop(ready.serial)

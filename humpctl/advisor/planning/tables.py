@@ -138,9 +138,9 @@ class _Optimiser:
     def _choose_caps(self) -> bool:
         """Slows before each cut for as long as the risk saved is worth the time. Returns whether any cap changed."""
         yard, cost_s, changed = self._order.yard, self._order.model.misroute_cost_s, False
-        caps_mps = np.arange(
-            yard.highest_speed_mps, tuning.SLOWEST_SHARE * yard.nominal_speed_mps, -tuning.CAP_STEP_MPS
-        )
+        shared = any(item.basis.route.shares_park for item in self._order.cuts)
+        least_mps = (tuning.SLOWEST_SHARE_BEFORE_SWITCHES if shared else tuning.SLOWEST_SHARE) * yard.nominal_speed_mps
+        caps_mps = np.arange(yard.highest_speed_mps, least_mps, -tuning.CAP_STEP_MPS)
         for index in range(1, len(self._choosers)):
             chooser, gap_m, old_mps = (
                 self._choosers[index],

@@ -15,4 +15,5 @@ RETRY_DELAYS_S = (0.0, 2.0, 10.0, 30.0)  # after successive failed builds, so th
 PACE_ROUNDS = 2  # of choosing speeds and modes in turn
 CAP_STEP_MPS = 0.1  # as finely as a driver can hold a speed
 SLOWEST_SHARE = 0.5  # of the nominal speed: the least that a plan asks for
+SLOWEST_SHARE_BEFORE_SWITCHES = 0.15  # where the last position lies before switches, and only time parts two cuts
 PASSING_CUTS = 2  # behind a cut, whose meetings with those before it also gain from its slowing

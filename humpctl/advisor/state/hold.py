@@ -29,3 +29,12 @@ class Stop:
         if one.bars(cut.route):
             return f"has its way barred: {one.what}"
         return f"must wait: {one.what} in the switches" if one.stops(cut.route) else None
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A cut may not come free before this Unix time, since one from the other crest goes ahead of it."""
+
+    cut: CutState
+    from_s: float
+    after: CutState

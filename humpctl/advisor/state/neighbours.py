@@ -8,8 +8,9 @@ import numpy as np
 from humpctl.advisor.state import tuning
 from humpctl.advisor.state.cut import CutState
 from humpctl.advisor.state.phase import Phase
+from humpctl.advisor.state.run import Run
 from humpctl.advisor.state.yard_state import YardState
-from humpctl.modes.separation import Meeting, meetings
+from humpctl.modes.separation import Meeting, common_sections, meeting_across, meetings
 from humpctl.physics.arrays import Floats
 
 
@@ -49,6 +50,26 @@ def neighbours_of(state: YardState, cut: CutState, now_s: float) -> list[Neighbo
                 times_s = _planned_s(queue[other], now_s)
             found.append(Neighbour(meeting, other > own, queue[other], times_s, entered))
     return found
+
+
+def guests_of(state: YardState, run: Run) -> list[Neighbour]:
+    """The rolling cuts of the other crest that share sections with this one."""
+    found = []
+    for other in (other for crest in state.others for other in crest.runs if other.started and not other.done):
+        own, theirs = common_sections(run.route, other.route)
+        follows = run.started and run.estimate.origin_s < other.estimate.origin_s
+        entered = other.entered_sections + own.start - theirs.start if follows else run.entered_sections
+        if own.start < own.stop > entered:
+            times_s = np.zeros((2, 2, len(run.route.sections)))
+            times_s[..., own] = other.section_times_s()[..., theirs]
+            wagons = len((other if follows else run).cut.consist.wagons)
+            meeting = meeting_across(run.route, other.route, wagons, state.yard.switch_throw_s)
+            found.append(Neighbour(meeting, follows, other.cut, times_s, max(entered, 0)))
+    return found
+
+
+def all_around(state: YardState, run: Run, now_s: float) -> list[Neighbour]:
+    return neighbours_of(state, run.cut, now_s) + guests_of(state, run)
 
 
 def _planned_s(cut: CutState, now_s: float) -> Floats:

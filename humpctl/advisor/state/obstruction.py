@@ -9,6 +9,8 @@ from humpctl.advisor.state.phase import Phase
 from humpctl.advisor.state.run import Run
 from humpctl.yard.layout import Route
 
+_UNSEEN_M = 50.0  # which a cut may have gone beyond where it was last seen
+
 
 @dataclass(frozen=True)
 class Obstruction:
@@ -26,6 +28,13 @@ class Obstruction:
     @property
     def in_switches(self) -> bool:
         return any(section.is_switch and self.place_m < section.to_m for section in self.route.sections)
+
+    @property
+    def sections(self) -> list[str]:
+        """Those in which it may be, or be foul of."""
+        front_m = self.place_m + (self.cut.consist.length_m if self.cut else 0.0) + _UNSEEN_M
+        route = self.route
+        return [s.id for s in route.sections if s.from_m < front_m and self.place_m < max(s.to_m, s.fouling_point_m)]
 
     def bars(self, route: Route) -> bool:
         return self.place_m < route.fouling_point_m(self.route)

@@ -233,7 +233,7 @@ class Run:
 
     def rated_v2(self, position: Position) -> float:
         """What the position can take off the square of its speed."""
-        return 2 * self.estimate.course.ground.gravity_mps2 * position.energy_height_m
+        return 2 * self.estimate.course.ground.gravity_mps2 * self.estimate.course.energy_height_m(position)
 
     def give_up(self) -> None:
         """No more is awaited of it."""

@@ -16,7 +16,7 @@ from humpctl.advisor.model import Model
 from humpctl.advisor.state import tuning
 from humpctl.messages.outputs import Calibration, PositionCalibration
 from humpctl.physics.arrays import Singles
-from humpctl.physics.replicas import Replicas
+from humpctl.physics.replicas import Replicas, position_normals
 from humpctl.survey.belief import Belief
 from humpctl.survey.stored import StoredSurvey
 from humpctl.survey.survey import SITE, Survey
@@ -55,6 +55,13 @@ class Learned(BaseModel):
     common: dict[str, PositionFigures] = {}
     positions: dict[str, PositionFigures] = {}
     survey: StoredSurvey = Field(default_factory=StoredSurvey)
+    crests: dict[str, "Learned"] = {}
+    """Of each crest but the first."""
+
+    def of_crest(self, yard: Yard, crest: str | None) -> "Learned":
+        if yard.tree(crest) is yard.tree():
+            return self.model_copy(update={"crests": {}})
+        return self.crests.get(crest or "", Learned())
 
 
 @dataclass(frozen=True)
@@ -219,9 +226,7 @@ class Site:
     @staticmethod
     def loosen(replicas: Replicas, rng: np.random.Generator) -> None:
         """Lets live replicas differ in retarder power, so that a cut's run can tell of it."""
-        replicas.power_factors[:] *= 1 + tuning.POWER_SIGMA * rng.standard_normal(
-            replicas.power_factors.shape, np.float32
-        )
+        replicas.power_factors[:] *= 1 + tuning.POWER_SIGMA * position_normals(replicas.count, rng, np.float32)
 
     def adapt_noise(self, miss_sigmas: float, braked: bool) -> None:
         """Edges that miss their forecasts by more than they should mean more noise than was allowed for."""

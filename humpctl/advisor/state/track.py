@@ -141,7 +141,7 @@ class Track:
         """Takes or renews the forecast of a cut that has had its park advice. `uneven` is of the site's braking."""
         self._settle(run.estimate.origin_s - tuning.REPORT_DELAY_S)
         cut, series = run.cut, run.estimate.series.roll(run.mode)
-        to_free_m = cut.consist.nose_m - cut.consist.length_m - self._route.park.to_m
+        to_free_m = cut.consist.nose_m - cut.consist.length_m - cut.route.park.to_m
         rows = slice(min(series.start, len(series.place_m) - 2), None)
         out = _RunOut(
             cut=cut,
@@ -224,7 +224,7 @@ class Track:
         ahead, rest_m = self._runs[-1], self.free_length_m()
         course, series = run.estimate.course, run.estimate.series
         first = max(course.entry_node(len(course.route.positions) - 1), series.start)
-        fronts_m = series.place_m[first:] + course.cut.nose_m - self._route.park.to_m
+        fronts_m = series.place_m[first:] + course.cut.nose_m - course.route.park.to_m
         shift_s = ahead.origin_s - run.estimate.origin_s
         speed_mps, time_s = passing(
             ahead.free_m, ahead.speed_mps, ahead.time_s, rest_m, fronts_m[fronts_m < rest_m.max()], shift_s

@@ -8,7 +8,7 @@ from humpctl.advisor.model import Aim
 from humpctl.advisor.state import tuning
 from humpctl.advisor.state.cut import CutState, Push
 from humpctl.advisor.state.fencing import SKATE_MARGIN_M, Guard, skate_before_m
-from humpctl.advisor.state.yard_state import YardState, behind_m
+from humpctl.advisor.state.yard_state import YardState, before_zone_m, behind_m
 from humpctl.shunting.push_down import FENCE_M, Case, push_down
 
 _MOST_M = 5000.0
@@ -37,7 +37,8 @@ def forecast_tracks(state: YardState, most_waiting: int | None = None) -> dict[C
             ahead[name] = after_push(cut, push, guard, push.procedure.free_length_m - push.procedure.closed_m)
         else:
             ahead[name] = float(behind_m(cut, free_m)), guard.after_rolling(consist)
-        forecasts[cut] = TrackForecast(float(state.room_m(cut, np.array([free_m]))[0]), guard.aim_for(consist), push)
+        room_m = before_zone_m(cut, state.room_m(cut, np.array([free_m])))
+        forecasts[cut] = TrackForecast(float(room_m[0]), guard.aim_for(consist), push)
     return forecasts
 
 

@@ -45,6 +45,7 @@ DRAWN_OUT_MPS = 7.0  # 25 km/h: no engine makes room faster
 SAME_READING_M = 0.05  # a sensor that works does not repeat itself so closely after a cut has come
 STUCK_M = 60.0  # of cuts that a sensor has not shown; more than the step of a coarse one
 HOLDING_M = 60.0  # of standing wagons; fewer are driven along by a cut that strikes them
+INTO_ZONE_M = 30.0  # by which a cut must be down to the coupling speed
 MOST_WINDOWS = 20  # kept for planning a push-down, which closes only the nearest
 WINDOW_SHARE = 0.1  # of the free length, which a cut not yet aimed is expected to leave as a window
 LEAST_ROOM_M = 50.0  # before a fence; with less, a cut is pushed down too

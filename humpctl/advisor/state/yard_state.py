@@ -10,7 +10,7 @@ from humpctl.advisor.model import Model
 from humpctl.advisor.state import tuning
 from humpctl.advisor.state.alarm_condition import AlarmCondition
 from humpctl.advisor.state.cut import CutState, StoredTrain, Train
-from humpctl.advisor.state.hold import Stop
+from humpctl.advisor.state.hold import Slot, Stop
 from humpctl.advisor.state.hump import Hump
 from humpctl.advisor.state.input_health import InputHealth
 from humpctl.advisor.state.obstruction import Obstructions
@@ -61,6 +61,7 @@ class Hazards:
     """Cuts that are close behind another."""
     stops: list[Stop] = field(default_factory=list)
     """The holds in force."""
+    slots: list[Slot] = field(default_factory=list)
 
 
 @dataclass
@@ -73,8 +74,35 @@ class Changes:
     relisted: set[Train] = field(default_factory=set)
 
 
+@dataclass
+class Common:
+    """What the crests of one yard share."""
+
+    yard: Yard
+    tracks: dict[str, Track]
+    weather: WeatherLog = field(default_factory=WeatherLog)
+    powers: Powers = field(default_factory=Powers)
+    inputs: InputHealth = field(default_factory=InputHealth)
+    crests: list["YardState"] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, yard: Yard, model: Model) -> "Common":
+        replicas, reach_m = model.limits.replicas, yard.accuracy.free_length_reach_m
+        return cls(yard, {name: Track(route, replicas, reach_m) for name, route in yard.routes.items()})
+
+
 class YardState:
-    def __init__(self, yard: Yard, model: Model, learned: Learned | None = None) -> None:
+    """As one crest has it."""
+
+    def __init__(self, yard: Yard, model: Model, learned: Learned | None = None, common: Common | None = None) -> None:
+        common = self.common = common or Common.of(yard, model)
+        common.crests.append(self)
+        self.tracks, self.weather, self.powers, self.inputs = (
+            common.tracks,
+            common.weather,
+            common.powers,
+            common.inputs,
+        )
         self.yard = yard
         self.model = model
         self.ts = timestamp(0)
@@ -87,8 +115,6 @@ class YardState:
         self.runs: list[Run] = []
         """In humping order. The last may not have started."""
         self.circuits = Circuits(yard)
-        reach_m = yard.accuracy.free_length_reach_m
-        self.tracks = {name: Track(route, model.limits.replicas, reach_m) for name, route in yard.routes.items()}
         self.running_out: dict[CutState, RunningOut] = {}
         """The cuts on their tracks."""
         self.obstructions = Obstructions()
@@ -96,15 +122,16 @@ class YardState:
         self.usual_speed_mps = yard.nominal_speed_mps
         """The last reported humping speed, which the next train is expected to have too."""
         self.advised_speed_mps = 0.0
-        self.weather = WeatherLog()
-        self.powers = Powers()
-        self.inputs = InputHealth()
         self.hazards = Hazards()
         self.changes = Changes()
 
     @property
     def now_s(self) -> float:
         return self.ts.timestamp()
+
+    @property
+    def others(self) -> list["YardState"]:
+        return [crest for crest in self.common.crests if crest is not self]
 
     def train(self, train_id: str) -> Train | None:
         return next((train for train in self.trains if train.id == train_id and train.finished_s is None), None)
@@ -166,6 +193,10 @@ class YardState:
 
     def change_conditions(self) -> None:
         """Call it when the weather or a position's power has changed."""
+        for crest in self.common.crests:
+            crest._take_conditions()
+
+    def _take_conditions(self) -> None:
         for run in self.runs:
             conditions = self.conditions(run.estimate.series.forces.conditions.humping_speed_mps)
             if run.slips:  # its replicas have its grip
@@ -184,10 +215,20 @@ class YardState:
         track = self.tracks[(route or cut.route).track]
         if track.known:
             return free_m
-        room_m = cut.consist.length_m + self.model.unknown_free_length_m
+        room_m = cut.route.lead_m + cut.consist.length_m + self.model.unknown_free_length_m
         return np.minimum(free_m, room_m) if track.reported else np.full_like(free_m, min(room_m, track.most_room_m))
 
 
 def behind_m(cut: CutState, free_m: Floats | float) -> Floats:
     """The free length once the cut, which is not yet aimed, has come to rest."""
     return np.asarray(np.minimum(free_m, free_m * (1 - tuning.WINDOW_SHARE)) - cut.consist.length_m)
+
+
+def before_zone_m(cut: CutState, free_m: Floats) -> Floats:
+    """What the positions before the park aim at. A cut ahead may be anywhere in a zone, at a walking pace."""
+    zones, route = cut.route.zones, cut.route
+    return (
+        np.minimum(free_m, zones[0].from_m - route.park.to_m + cut.consist.length_m + tuning.INTO_ZONE_M)
+        if zones
+        else free_m
+    )

@@ -76,11 +76,12 @@ def _of_equipment(state: YardState) -> Iterator[AlarmCondition]:
             f"{name} is weak, and is counted on for {share:.0%} of its power, so braking is moved to the others. "
             "Check it for grease or low pressure, then reset its calibration."
         )
-        section = state.yard.positions[name].sections[0]
+        section = state.common.yard.positions[name].sections[0]
         yield AlarmCondition("weak_retarder", name, "critical", what, section=section, position=name)
+    running_out = {cut.route.track for crest in state.common.crests for cut in crest.running_out}
     for name, track in state.tracks.items():
         # Wagons that a cut has set moving can show as room for a while.
-        if track.sensor.doubt and not any(cut.route.track == name for cut in state.running_out):
+        if track.sensor.doubt and name not in running_out:
             what = (
                 f"Track {name} reports {track.sensor.doubted_m:.0f} m free, {_FILL_DOUBTS[track.sensor.doubt]}. "
                 "It is not believed. Look at the track, and confirm its free length."

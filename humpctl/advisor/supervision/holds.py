@@ -17,6 +17,7 @@ _RELEASES: dict[HoldKind, str] = {
     "stall": "Clear the way, then resume. It also ends if the cut rolls on, or an engine runs through.",
     "fouling": "It ends when the cut is seen to roll on. Otherwise it becomes a stall.",
     "wind": "It ends once the wind has been less for 3 minutes, or with a resume that names it.",
+    "crossing": "It ends when the other crest's way is clear, or its list is put right.",
     "roll_back": "Secure the wagons, then resume.",
     "section_fault": "It ends when the section clears, or with a resume once it has been seen to be clear.",
     "closed_track": "Open the track, reroute the cut, or correct the list.",
@@ -32,7 +33,9 @@ def stops_in_force(state: YardState, of_cuts: Iterator[Stop]) -> list[Stop]:
     train = state.at_crest()
     of_list = _of_doubted_list(train, state.tracks) if train and train.doubt else ()
     in_the_way = _of_obstructions(state.obstructions | may_stand_foul(state.runs))
-    return with_spares(state, [*_of_hump(state.hump), *_of_weather(state), *in_the_way, *of_list, *of_cuts])
+    return with_spares(
+        state, [*_of_hump(state.hump), *_of_weather(state), *in_the_way, *of_list, *_of_other_crest(state), *of_cuts]
+    )
 
 
 def cut_stop(kind: HoldKind, subject: str, cut: CutState, which: str, resumable: bool = False) -> Stop:
@@ -50,6 +53,26 @@ def _of_hump(hump: Hump) -> Iterator[Stop]:
         yield Stop(hold) if hump.engine_at_work else Stop(hold, f"has an engine on track {track}", track=track)
     elif hump.engine_at_work and not hump.pushed:
         yield Stop(_hold("shunting", "", "an engine is working on the hump", True))
+
+
+def _of_other_crest(state: YardState) -> Iterator[Stop]:
+    """For what has no forecast, and so no slot behind it."""
+    train = state.at_crest()
+    for other in state.others if train else ():
+        assert train is not None
+        name = other.yard.crest or ""
+        rolling = any(run.started for run in other.runs)
+        if train.doubt and (rolling or any(one.schedule.moving and not one.doubt for one in other.trains)):
+            yield Stop(_hold("crossing", name, f"the list is in doubt while crest {name} humps", False))
+        elif any(run.started and not run.cut.track_known for run in other.runs):
+            yield Stop(_hold("crossing", name, f"a cut from crest {name} may be going anywhere", False))
+        unsure = other.hump.engine_at_work or other.hump.blind is not None
+        barred = {section for one in other.obstructions.values() for section in one.sections}
+        barred |= set(other.hump.movement.entered_s) if other.hump.movement and other.hump.movement.confirmed else set()
+        for cut in train.waiting if unsure or barred else ():
+            crosses = state.yard.homes[cut.route.track] == name
+            if (unsure and crosses) or not barred.isdisjoint(cut.route.section_index):
+                yield cut_stop("crossing", name, cut, f"has its way barred from crest {name}")
 
 
 def _of_weather(state: YardState) -> Iterator[Stop]:

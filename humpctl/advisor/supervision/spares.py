@@ -35,7 +35,7 @@ def _spare_for(state: YardState, cut: CutState, stops: list[Stop]) -> str | None
         track, route = state.tracks[name], state.yard.routes[name]
         barred = any(stop.track == name or (stop.obstruction and stop.obstruction.stops(route)) for stop in stops)
         if track.known and not (barred or track.barred or track.guard.restricted or route is cut.route):
-            free_m[name] = track.mean_free_length_m()
+            free_m[name] = track.mean_free_length_m() - route.lead_m
     for other in state.on_the_way() if free_m else ():
         if other.train is cut.train and other.route.track in free_m:
             free_m[other.route.track] = float(behind_m(other, free_m[other.route.track]))

@@ -1,35 +1,31 @@
 """Supervision as the core calls it."""
 
-from collections.abc import Iterable
-from datetime import datetime
+from collections.abc import Iterator
 
+from humpctl.advisor.state.alarm_condition import AlarmCondition
 from humpctl.advisor.state.fencing import Guard
 from humpctl.advisor.state.run import MeasuredExit, Run
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.advisor.supervision.alarm_conditions import alarm_conditions
-from humpctl.advisor.supervision.annunciator import Annunciator
 from humpctl.advisor.supervision.catch_up import watch_gaps
 from humpctl.advisor.supervision.holds import stops_in_force
 from humpctl.advisor.supervision.retarder_health import RetarderHealth
 from humpctl.advisor.supervision.track_checks import TrackChecks, track_statuses
 from humpctl.messages import inputs as i
-from humpctl.messages.outputs import Alarm, Hold, HumpState, TrackStatus
+from humpctl.messages.outputs import Hold, HumpState, TrackStatus
 
 
 class Supervisor:
-    def __init__(self, state: YardState, standing: Iterable[Alarm], ends_s: dict[str, float]) -> None:
+    def __init__(self, state: YardState) -> None:
         self._state = state
         self._retarders = RetarderHealth(state.powers, state.site)
         self._checks = TrackChecks(state)
         self._guards_told: dict[str, Guard] = {}
-        self.annunciator = Annunciator(standing, ends_s)
 
     def take_report(self, event: i.Input) -> None:
         """Before the report has changed the state."""
         state = self._state
         match event:
-            case i.Acknowledge():
-                self.annunciator.acknowledge(state.ts, event.id)
             case i.Resume():
                 self._checks.waive(event.hold)
             case i.RetarderPower():
@@ -55,7 +51,9 @@ class Supervisor:
 
     def check_tracks(self, most_waiting: int | None) -> list[TrackStatus]:
         self._checks.check(most_waiting)
-        return track_statuses(self._state.tracks, self._guards_told, self._state.ts)
+        state = self._state
+        own = {name: track for name, track in state.tracks.items() if state.yard.homes.get(name) == state.yard.crest}
+        return track_statuses(own if state.others else state.tracks, self._guards_told, state.ts)
 
     def hump_state(self) -> HumpState:
         """Puts the holds in force. One that stops several cuts is told for the first."""
@@ -64,10 +62,7 @@ class Supervisor:
         holds: dict[str, Hold] = {}
         for stop in state.hazards.stops:
             holds.setdefault(stop.hold.id, stop.hold)
-        return HumpState(ts=state.ts, state=state.working_state(), holds=tuple(holds.values()))
+        return HumpState(ts=state.ts, state=state.working_state(), holds=tuple(holds.values()), crest=state.yard.crest)
 
-    def alarms(self, ts: datetime) -> list[Alarm]:
-        """Those that have changed."""
-        changed = self.annunciator.update(ts, alarm_conditions(self._state, self._checks))
-        self._state.inputs.notices.clear()
-        return changed
+    def alarm_conditions(self) -> Iterator[AlarmCondition]:
+        return alarm_conditions(self._state, self._checks)

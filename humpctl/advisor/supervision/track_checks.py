@@ -68,7 +68,7 @@ class TrackChecks:
             findings = _Findings(list(_of_plan(cut, track, state.powers)), [])
             if cut.train is first:
                 if name not in room_m:
-                    room_m[name] = track.room_m()
+                    room_m[name] = track.room_m() - cut.route.lead_m
                 pushed_fits = cut.plan.push.procedure.fits if cut.plan.push and track.reported else None
                 full = room_m[name] < consist.length_m if pushed_fits is None else not pushed_fits
                 findings.conditions += [_full(cut, consist, track, room_m[name])] if full else []

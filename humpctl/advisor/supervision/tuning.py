@@ -28,3 +28,9 @@ LONGEST_DELAY_S = 1800.0  # an alarm that would stay on for longer was timed by 
 # Tracks
 SPARE_ROOM_M = 50.0  # beyond the cut's length, so that it is not stopped on the spare's retarder instead
 WORTH_A_PUSH = 0.05  # risk of a stall or a severe coupling, ten times the limit, at which a cut should not roll
+
+# Slots between two crests
+SLOT_CUTS = 6  # of each train, which is more than it takes to stop
+SLOT_SIGMAS = 3.0
+SLOT_MARGIN_S = 2.0  # for the train's place, and for re-advice
+SLOT_PATIENCE_S = 180.0  # a train that has stood for longer gives way to the other

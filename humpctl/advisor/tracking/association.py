@@ -52,6 +52,11 @@ class Association:
             self._record(best, section)
         return best
 
+    def cost(self, section: str, unix_s: float) -> float:
+        """Of the best match for an occupying edge. It changes nothing."""
+        strays = (self._stray_cost(run, section, unix_s, False) for run in self._state.runs)
+        return min([self._best_on_route(section, True, unix_s, False)[0], *strays])
+
     def likelier_s(self, section: str, occupied: bool, stamped_s: float, heard_s: float) -> float:
         """When an edge that seems late was made: a slow clock looks like a slow network until it has been learned."""
         stamped, heard = (self._best_on_route(section, occupied, at_s, False)[0] for at_s in (stamped_s, heard_s))

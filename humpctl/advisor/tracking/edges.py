@@ -50,6 +50,13 @@ class Edges:
             return []
         return [run] if run else []
 
+    def claim(self, section: str, unix_s: float) -> float:
+        movement = self._state.hump.movement
+        near = movement.occupied | {movement.last.section} if movement and movement.last else set()
+        return (
+            0.0 if not near.isdisjoint(self._state.circuits[section].near) else self._association.cost(section, unix_s)
+        )
+
     def _take_again(self, edges: list[Edge]) -> list[Run]:
         """Those that were thought to be an engine's, and have proved to be cuts'."""
         state, moved = self._state, dict[Run, None]()

@@ -71,7 +71,7 @@ def _doubt(state: YardState, train: Train, why: str) -> None:
 
 def _rolls_too_well(run: Run) -> bool:
     consist = run.cut.consist
-    if run.troubled or run.advised >= len(run.mode) or consist.gross_t > tuning.LOADED_T * len(consist.wagons):
+    if run.troubled or run.advised >= len(run.mode) or consist.axle_t > tuning.LOADED_AXLE_T:
         return False
     resistance = mean(run.estimate.series.replicas.resistance_n_per_kn)
     return resistance < tuning.TOO_EASY_SHARE * run.priors.resistance.mean

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from humpctl.advisor.state.cut import StoredTrain
+from humpctl.advisor.state.cut import StoredTrain, Train
 from humpctl.advisor.state.phase import Phase
 from humpctl.advisor.state.run import MeasuredExit, Run, RunningOut
 from humpctl.advisor.state.track import Sighting
@@ -53,6 +53,14 @@ class Tracker:
         self._moved += [run for run in moved if run not in self._moved]
         return moved[-1] if moved else None
 
+    def claim(self, section: str, unix_s: float) -> float:
+        """How badly anything from this crest explains that the section has become occupied."""
+        return self._edges.claim(section, unix_s)
+
+    def withdraw(self, train: Train) -> None:
+        self._queue.remove(train)
+        self._state.changes.to_any_cut = True
+
     def restore(self, train: StoredTrain, active_s: float) -> None:
         self._queue.restore(train, active_s)
 
@@ -92,14 +100,15 @@ class Tracker:
         return event.confirmed or track.believes(event.free_length_m, event.unix_s, state.site.survey.report_sigma_m)
 
     def take_free_length(self, event: i.TrackState) -> Sighting | None:
-        state = self._state
-        route, track = state.yard.routes[event.track], state.tracks[event.track]
+        state, track = self._state, self._state.tracks[event.track]
         if abs(event.free_length_m - track.last_report_m) > tuning.NEW_FILL_M:
-            self._stalls.track_reported(route, event.free_length_m)
-        state.changes.to_any_cut |= not any(run.started for run in state.runs)
-        for run in state.runs:
-            if run.route is route or not run.cut.track_known:
-                run.control.forget_limits()
+            self._stalls.track_reported(state.yard.routes[event.track], event.free_length_m)
+        for crest in state.common.crests:
+            crest.changes.to_near_cuts = True
+            crest.changes.to_any_cut |= not any(run.started for run in crest.runs)
+            for run in crest.runs:
+                if run.route.track == event.track or not run.cut.track_known:
+                    run.control.forget_limits()
         return track.report(event.free_length_m, event.unix_s, state.site.survey.report_sigma_m)
 
     def after_outage(self) -> list[Run]:

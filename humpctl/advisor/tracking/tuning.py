@@ -78,7 +78,7 @@ WAGON_LENGTHS_M = (9.5, 17.0)  # a stand-in's wagons stay ordinary, so that no s
 GROWN_M = 10.0  # the step by which a stand-in grows while its tail has not been seen
 STRAYS_WITHIN_CUTS = 4  # two misroutes so close together point to the list
 TOO_EASY_SHARE = 0.3  # of the resistance expected: hardly one light wagon in a thousand rolls so well
-LOADED_T = 60.0  # a heavier wagon is braked as loaded already
+LOADED_AXLE_T = 15.0  # a heavier wagon is braked as loaded already
 SAME_MASS_SHARE = 0.03  # a weighing within this changes no table
 WRONG_MASS_SHARE = 0.5  # beyond this the list has a loaded wagon for an empty one, or the reverse
 

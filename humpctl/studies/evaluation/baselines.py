@@ -73,8 +73,12 @@ def run_thesis(yard: Yard, simulator: Simulator, plan: list[FixedCut], aim: Aim 
 
     def speed_mps(cut: int, index: int) -> float:
         result, mode = simulator.results[cut], modes[cut]
-        if index == len(mode) - 2 and len(result.passages) > index and result.track == result.listed_track:
-            modes[cut] = (*mode[:index], _readvised_mps(yard, simulator, plan, modes, cut), mode[-1])
+        if (
+            index == plan[cut].modes.dimensions - 1
+            and len(result.passages) > index
+            and result.track == result.listed_track
+        ):
+            modes[cut] = (*mode[:index], _readvised_mps(yard, simulator, plan, modes, cut), *mode[index + 1 :])
         return modes[cut][min(index, len(mode) - 1)]
 
     _drive(yard, simulator, speed_mps)
@@ -117,10 +121,12 @@ def _readvised_mps(
     yard: Yard, simulator: Simulator, plan: list[FixedCut], modes: list[tuple[float, ...]], cut: int
 ) -> float:
     results, own = simulator.results, plan[cut]
-    index = len(own.mode) - 2
+    index = own.modes.dimensions - 1
     options = own.modes.options_after(own.mode[0]) if index else own.modes.options
     row = int(np.abs(options.points_mps[:, index] - own.mode[index]).argmin())
-    known_s = _times_s(own, (*own.mode[:index], options.points_mps[row, index], own.mode[-1]), results[cut].entered_s)
+    known_s = _times_s(
+        own, (*own.mode[:index], options.points_mps[row, index], *own.mode[index + 1 :]), results[cut].entered_s
+    )
     sigma_s = options.readings.sigma_since_entry_s[:, index] + 1e-3
     times_s = np.array(
         [options.readings.time_s + known_s[0] - options.readings.time_s[row], sigma_s * known_s[1] / sigma_s[row]]

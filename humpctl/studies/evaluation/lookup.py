@@ -17,8 +17,8 @@ from humpctl.modes.trial import Trial
 from humpctl.physics.arrays import Floats
 from humpctl.studies.evaluation.fixed_plan import FixedCut
 from humpctl.yard.catalogue import CATALOGUE
-from humpctl.yard.layout import Yard
-from humpctl.yard.wagons import Cut
+from humpctl.yard.layout import MOST_POSITIONS, Yard
+from humpctl.yard.wagons import Cut, category_of
 
 _FREE_SHARES = np.array([0.0, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 1.0])
 _PARK_SPEEDS_MPS = np.arange(0.8, 6.01, 0.2)
@@ -28,8 +28,7 @@ _OUTSIDE_DOMAIN_PER_MPS = 0.05
 
 
 def category(cut: Cut) -> int:
-    mean_t = cut.gross_t / len(cut.wagons)
-    return next(index for index, kind in enumerate(CATALOGUE.categories) if mean_t <= kind.up_to_t)
+    return CATALOGUE.categories.index(category_of(cut.axle_t))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +56,9 @@ def tune_lookup(yard: Yard, trains: Iterable[Sequence[FixedCut]]) -> Lookup:
     members = [
         [cut for cut in cuts if category(cut.trial.course.cut) == kind] for kind in range(len(CATALOGUE.categories))
     ]
-    upstream_mps = np.zeros((len(members), 2, 2))
+    upstream_mps = np.zeros((len(members), MOST_POSITIONS - 1, 2))
     for kind, own in enumerate(members):
-        for position in range(2):
+        for position in range(MOST_POSITIONS - 1):
             speeds_mps = [cut.mode[position] for cut in own or cuts if position < len(cut.mode) - 1]
             upstream_mps[kind, position] = np.median(speeds_mps or [0])
     lookup = Lookup(track_m, upstream_mps, np.zeros(0), 0.0)
@@ -90,7 +89,9 @@ class _Search:
         for step_mps in _STEPS_MPS:
             for kind in range(len(speeds_mps)):
                 cuts = [cut for cut in self._choosers if category(cut.trial.course.cut) == kind]
-                positions = max((len(cut.mode) - 1 for cut in cuts if len(cut.modes.options.points_mps) > 1), default=0)
+                positions = max(
+                    (cut.modes.dimensions for cut in cuts if len(cut.modes.options.points_mps) > 1), default=0
+                )
                 best = self._cost(cuts)
                 moves = [
                     (position, np.array(way))
@@ -107,7 +108,7 @@ class _Search:
 
     def _read(self, cuts: list[FixedCut]) -> None:
         for cut in cuts:
-            point = _upstream(cut, self._lookup, cut.trial.mean_free_length_m)
+            point = _upstream(cut, self._lookup, cut.trial.mean_free_length_m)[: cut.modes.dimensions]
             readings, chooser = cut.modes.table.read(np.array([point])), self._choosers[cut]
             chooser.times_s = np.array([readings.time_s, readings.time_sigma_s])
             chooser.alone = Costs.own(Options(np.array([point]), readings, np.zeros(1)), cut.modes.allowed_share)

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from itertools import pairwise
 from typing import Any
 
+from humpctl.errors import InputError
 from humpctl.studies.survey.findings import Findings, Stretch
 from humpctl.survey.unknowns import joint_of
 from humpctl.yard.layout import Route, Yard
@@ -23,6 +24,8 @@ Item = dict[str, Any]
 
 def corrected_yard(yard: Yard, found: Findings) -> str:
     """Raises `InputError` if the result would not load."""
+    if yard.crest is not None:
+        raise InputError(f"yard {yard.id} has two crests, and the survey of one cannot be written as its whole file")
     joints_m = {(joint.section, joint.end): joint.place_m.measured for joint in found.joints}
     tracks = {track.track: track.stretches for track in found.tracks}
 
@@ -66,6 +69,11 @@ def corrected_yard(yard: Yard, found: Findings) -> str:
             "sections": written(lambda route: _sections(route, joints_m), lambda item: item["from_m"]),
             "curves": written(_curves, lambda item: item["from_m"]),
             "headings": written(lambda route: list(map(asdict, route.headings)), lambda item: item["from_m"]),
+            "zones": written(_zones, lambda item: item["from_m"]),
+        },
+        "units": yard.units,
+        "wagon_types": {
+            json.dumps(name): one.model_dump(exclude_defaults=True) for name, one in yard.wagon_types.items()
         },
         "positions": written(_positions, lambda item: yard.positions[item["id"]].from_m),
     }
@@ -130,6 +138,14 @@ def _curves(route: Route) -> list[Item]:
     return [{"from_m": b.from_m, "to_m": b.to_m, "turn_deg": b.turn_deg} for b in route.bends if not b.switches]
 
 
+def _zones(route: Route) -> list[Item]:
+    return [
+        {"kind": zone.kind, "from_m": zone.from_m, "to_m": zone.to_m, "speed_mps": zone.speed_mps}
+        | ({"pistons_per_m": zone.pistons_per_m, "stroke_kj": zone.stroke_kj} if zone.kind == "pistons" else {})
+        for zone in route.zones
+    ]
+
+
 def _positions(route: Route) -> list[Item]:
     return [
         {
@@ -141,5 +157,6 @@ def _positions(route: Route) -> list[Item]:
             "exit_sigma_mps": position.exit_sigma_mps,
             "response_s": position.response_s,
         }
+        | ({"rated_axle_t": position.rated_axle_t} if position.rated_axle_t else {})
         for position in route.positions
     ]

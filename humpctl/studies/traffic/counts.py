@@ -3,14 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import pairwise, permutations
-from statistics import fmean
+from statistics import fmean, median_high
 
 from pydantic import BaseModel
 
 from humpctl.yard.catalogue import CATALOGUE
 from humpctl.yard.layout import Route, Yard
-from humpctl.yard.wagons import Cut
-from humpsim.traffic import MOST_TRAIN_WAGONS, Profile, parting_switch
+from humpctl.yard.wagons import Cut, Wagon
+from humpsim.traffic import MOST_TRAIN_WAGONS, Profile, Stock, parting_switch
 
 Train = Sequence[Cut]
 
@@ -69,6 +69,7 @@ def count(yard: Yard, trains: Sequence[Train]) -> Statistics:
         cut_wagons=_shares(sorted(len(cut.wagons) for cut in cuts)),
         categories={kind.name: categories.get(kind.name, 0.0) for kind in CATALOGUE.categories},
         types=_shares(sorted(wagon.type for wagon in wagons)),
+        stock=_stock(wagons),
         tracks=_shares(sorted((cut.track for cut in cuts), key=list(routes).index)),
         parting=_shares(sorted(switch for switch in switches if switch)) or None,
     )
@@ -91,6 +92,25 @@ def count(yard: Yard, trains: Sequence[Train]) -> Statistics:
         hard_triples=hard,
         hard_triple_share=round(hard / max(len(triples), 1), 6),
         profile=profile,
+    )
+
+
+def _stock(wagons: Sequence[Wagon]) -> tuple[Stock, ...]:
+    """By type, axles, length to the half metre, and mass category."""
+    groups: dict[tuple[str, int, int, float], list[Wagon]] = {}
+    for wagon in wagons:
+        key = wagon.type, wagon.axles, round(2 * wagon.coupled_length_m), wagon.category.up_to_t
+        groups.setdefault(key, []).append(wagon)
+    return tuple(
+        Stock(
+            type=kind,
+            share=round(len(alike) / len(wagons), 6),
+            least_t=min(wagon.gross_t for wagon in alike),
+            most_t=max(wagon.gross_t for wagon in alike),
+            axles=axles,
+            length_m=median_high(wagon.coupled_length_m for wagon in alike),
+        )
+        for (kind, axles, *_), alike in sorted(groups.items())
     )
 
 

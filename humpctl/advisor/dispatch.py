@@ -1,0 +1,70 @@
+"""Which crests an input is for. On a yard with one, that is always the one."""
+
+from humpctl.advisor.crest import Crest
+from humpctl.advisor.inputs.names import check_names
+from humpctl.errors import InputError
+from humpctl.messages import inputs as i
+from humpctl.yard.layout import Yard
+
+
+class Dispatch:
+    def __init__(self, yard: Yard, crests: list[Crest]) -> None:
+        self._yard = yard
+        self._crests = crests
+
+    def checked(self, event: i.Input) -> list[Crest]:
+        """Raises `InputError` if the event names something that is not there."""
+        if (name := getattr(event, "crest", None)) is not None:
+            self._yard.tree(name)
+        found = self._crests if len(self._crests) == 1 else self._concerned(event, name) or self._crests[:1]
+        for crest in found:
+            check_names(crest.state, event)
+        return found
+
+    def for_edge(self, event: i.SectionState, crests: list[Crest]) -> Crest:
+        """Each crest sees only what its own cuts and engines do to the sections that they share."""
+        if len(crests) == 1:
+            return crests[0]
+        if holder := next((crest for crest in crests if crest.state.circuits[event.section].occupied), None):
+            return holder
+        home = self._yard.homes[self._yard.routes_through[event.section][0].track]
+        crests = sorted(crests, key=lambda crest: crest.state.yard.crest != home)
+        return min(crests, key=lambda crest: crest.tracker.claim(event.section, event.unix_s) * event.occupied)
+
+    def move_train(self, event: i.TrainList, to: Crest) -> None:
+        """A corrected list may name the other crest."""
+        for crest in self._crests:
+            if crest is not to and (train := crest.state.train(event.train_id)):
+                crest.tracker.withdraw(train)
+
+    def _concerned(self, event: i.Input, name: str | None) -> list[Crest]:
+        named = [crest for crest in self._crests if name in (None, crest.state.yard.crest)]
+        if isinstance(event, i.TrainList | i.Humping | i.Weighbridge | i.Resync | i.PushDown | i.Reroute):
+            return self._of_train(event, event.train_id, name)
+        if isinstance(event, i.TrackState):
+            return self._named(self._yard.homes.get(event.track))
+        if isinstance(event, i.Resume) and event.hold:
+            return [crest for crest in named if any(stop.hold.id == event.hold for stop in crest.state.hazards.stops)]
+        for field, known in (("section", "routes_through"), ("track", "routes"), ("position", "positions")):
+            if (value := getattr(event, field, None)) is not None:
+                return [crest for crest in named if value in getattr(crest.state.yard, known)]
+        return named
+
+    def _of_train(self, event: i.Input, train_id: str, name: str | None) -> list[Crest]:
+        listed = [
+            crest
+            for crest in self._crests
+            if train_id in crest.state.expired or any(train.id == train_id for train in crest.state.trains)
+        ]
+        listed.sort(key=lambda crest: crest.state.train(train_id) is None)
+        if not isinstance(event, i.TrainList):
+            return listed[:1] or self._named(name)
+        train = listed[0].state.train(train_id) if listed else None
+        if train and train.as_listed and train.begun and name not in (None, listed[0].state.yard.crest):
+            raise InputError(f"train {train_id} is being humped at crest {listed[0].state.yard.crest}, not {name}")
+        if train and train.as_listed and name is None:
+            return listed[:1]
+        return self._named(name or self._yard.crest_for(cut.track for cut in event.cuts))
+
+    def _named(self, name: str | None) -> list[Crest]:
+        return [crest for crest in self._crests if crest.state.yard.crest == name]

@@ -1,0 +1,112 @@
+"""Where two crests hump at once: the order of the cuts whose routes meet, and the time from which each may come free.
+
+The two trains' next cuts are merged, first come first served. A cut must reach every section that it shares with one
+from the other crest after that one has left it. The order is found afresh at each event, and is steady all the same,
+since a train that is slowed only falls further behind.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from humpctl.advisor.state.cut import CutState, Train
+from humpctl.advisor.state.hold import Slot
+from humpctl.advisor.state.yard_state import YardState
+from humpctl.advisor.supervision import tuning
+from humpctl.modes.separation import ENTER, LEAVE, MEAN, SIGMA, common_sections
+from humpctl.physics.arrays import Floats
+
+
+@dataclass
+class _Coming:
+    cut: CutState
+    times_s: Floats | None
+    """At the sections, from `free_s`. None if there is no forecast."""
+    free_s: float
+    """The Unix time at which it comes free at the soonest."""
+    late_s: float = 0.0
+    """How much later than that it may."""
+    latest_s: float = math.inf
+    """At which it does if its train brakes now."""
+    to_go_m: float = 0.0
+    pace_mps: float = 1.0
+
+
+def give_slots(crests: list[YardState]) -> None:
+    placed = [
+        [_Coming(run.cut, run.section_times_s(), 0.0) for run in crest.runs if run.started and not run.done]
+        for crest in crests
+    ]
+    queues, throw_s = [_queue(crest) for crest in crests], crests[0].yard.switch_throw_s
+    for crest in crests:
+        crest.hazards.slots = []
+    while any(queues):
+        slots = {side: _slot(queue[0], placed[1 - side], throw_s) for side, queue in enumerate(queues) if queue}
+        times_s = {side: max(queues[side][0].free_s, slot.from_s if slot else 0.0) for side, slot in slots.items()}
+        side = min(slots, key=lambda side: (_yields(crests[side]), times_s[side]))
+        coming = replace(queues[side][0], free_s=times_s[side])
+        too_late = any(_from_s(coming, other, throw_s) > other.latest_s for other in queues[1 - side])
+        if too_late and coming.latest_s == math.inf:
+            side = 1 - side
+        coming, *behind = queues[side]
+        coming.free_s, queues[side] = min(times_s[side], coming.latest_s), behind
+        for other in behind:
+            other.free_s = max(other.free_s, coming.free_s + (other.to_go_m - coming.to_go_m) / other.pace_mps)
+        placed[side].append(coming)
+        crests[side].hazards.slots += filter(None, [slots[side]])
+
+
+def _slot(coming: _Coming, ahead: list[_Coming], throw_s: float) -> Slot | None:
+    from_s, after = max(((_from_s(other, coming, throw_s), n) for n, other in enumerate(ahead)), default=(-math.inf, 0))
+    return Slot(coming.cut, from_s, ahead[after].cut) if from_s > -math.inf else None
+
+
+def _from_s(leader: _Coming, follower: _Coming, throw_s: float) -> float:
+    """When the follower may come free."""
+    own, other = common_sections(leader.cut.route, follower.cut.route)
+    if own.start == own.stop:
+        return -math.inf
+    if leader.times_s is None or follower.times_s is None:
+        return math.inf
+    leaves_s, enters_s = leader.times_s[:, LEAVE, own], follower.times_s[:, ENTER, other]
+    needed_s = leaves_s[MEAN] - enters_s[MEAN] + tuning.SLOT_SIGMAS * np.hypot(leaves_s[SIGMA], enters_s[SIGMA])
+    return leader.free_s + leader.late_s + float(needed_s.max()) + throw_s + tuning.SLOT_MARGIN_S
+
+
+def _yields(crest: YardState) -> bool:
+    """A train that has not asked for a slot, or takes none of those that it gets, must not hold the other up."""
+    train = crest.at_crest()
+    return train is None or train.schedule.standing_s(crest.now_s) > tuning.SLOT_PATIENCE_S
+
+
+def _queue(crest: YardState) -> list[_Coming]:
+    """The next cuts, up to one that a hold will stop."""
+    train, found = crest.at_crest(), []
+    for cut in train.waiting[: tuning.SLOT_CUTS] if train else ():
+        coming = _coming(crest, cut.train, cut)
+        if coming.latest_s == math.inf and any(stop.at_once or stop.stops(cut) for stop in crest.hazards.stops):
+            break
+        found.append(coming)
+    return found
+
+
+def _coming(crest: YardState, train: Train, cut: CutState) -> _Coming:
+    schedule, now_s, rate_mps2 = train.schedule, crest.now_s, crest.model.acceleration_mps2
+    speed_mps, to_go_m = schedule.speed_mps * schedule.moving, cut.free_m - train.furthest_m(now_s)
+    pace_mps = max(cut.plan.cap_mps or schedule.speed_mps, speed_mps)
+    coming = _Coming(cut, None, now_s, 0.0 if schedule.anchored else math.inf, math.inf, to_go_m, pace_mps)
+    if to_go_m > 0:
+        gaining_m = min((pace_mps**2 - speed_mps**2) / (2 * rate_mps2), to_go_m)
+        reached_mps = math.sqrt(speed_mps**2 + 2 * rate_mps2 * gaining_m)
+        coming.free_s += (reached_mps - speed_mps) / rate_mps2 + (to_go_m - gaining_m) / pace_mps
+    elif schedule.anchored:
+        coming.free_s = coming.latest_s = schedule.crest_s(cut.free_m, now_s)
+    if schedule.anchored and to_go_m > 0 and (left_v2 := speed_mps**2 - 2 * rate_mps2 * to_go_m) > 0:
+        coming.latest_s = now_s + (speed_mps - math.sqrt(left_v2)) / rate_mps2
+        coming.late_s = (coming.latest_s - coming.free_s) * (crest.advised_speed_mps < speed_mps)
+    if modes := cut.plan.modes:
+        readings, row = modes.options.readings, cut.braking.row
+        shift_s = modes.release.shift_s(train.release_speed_mps(cut, now_s))
+        coming.times_s = np.array([readings.time_s[row] + shift_s, readings.time_sigma_s[row]])
+    return coming
