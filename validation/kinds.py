@@ -53,7 +53,7 @@ def row_of(flags: argparse.Namespace, run: str) -> str:
         f"{found.stalled_cuts} ({sum(risk.stall for risk in risks):.1f})",
         round(found.window_m),
         found.side_contacts,
-        sum(one.conflicts for one in shift),
+        f"{sum(one.conflicts for one in shift)} ({sum(one.crowded for one in shift)})",
         found.entries - found.entry_advices + found.held_cuts,
         dict(alarms.most_common()),
     ]
@@ -73,7 +73,7 @@ def main() -> None:
     flags = parser.parse_args()
     print(
         "Run | Cuts | Wagons an hour | Misrouted wagons, % | Misrouted cuts (stated) | Over the limit, % (stated) | "
-        "Severe, % | Stalled (stated) | Window, m | Side contacts | Conflicts | Unadvised or held | Alarms"
+        "Severe, % | Stalled (stated) | Window, m | Side contacts | Conflicts (crowding) | Unadvised or held | Alarms"
     )
     with ProcessPoolExecutor(flags.workers) as pool:
         list(pool.map(partial(row_of, flags), flags.runs))

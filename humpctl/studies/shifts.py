@@ -23,8 +23,9 @@ class Humped:
 
     results: list[CutResult]
     humping_s: float
-    """From the start of pushing until the last cut has come free."""
+    """From the start of pushing until a train's last cut has come free. Of two, the sooner counts."""
     conflicts: int
+    crowded: int
     alarms: Counter[str]
 
 
@@ -35,14 +36,18 @@ def humped(yard: Yard, advisor: Advisor, jobs: Iterable[Job], site: Site, in_par
         if isinstance(advisor, Oracle) and isinstance(simulator, Simulator):
             advisor.simulator = simulator
         raised = {m.id: m.kind for m in hump(simulator, advisor.handle) if isinstance(m, Alarm) and m.active}
-        conflicts, unix_s = (
-            simulator.conflicts if isinstance(simulator, TwoTrains) else 0,
-            simulator.unix_s + _BETWEEN_S,
+        met = (simulator.conflicts, simulator.crowded) if isinstance(simulator, TwoTrains) else (0, 0)
+        unix_s = simulator.unix_s + _BETWEEN_S
+        trains = simulator.trains if isinstance(simulator, TwoTrains) else [simulator]
+        yield Humped(
+            simulator.results, min(train.finished_s or 0.0 for train in trains), *met, Counter(raised.values())
         )
-        yield Humped(simulator.results, simulator.finished_s or 0.0, conflicts, Counter(raised.values()))
 
 
 def wagons_per_hour(shift: Iterable[Humped]) -> float:
-    """Of humping time. Of two trains, the slower counts."""
-    rolled = [(sum(r.wagons for r in one.results if r.free_s is not None), one.humping_s) for one in shift]
+    """Two trains count only while both are humped."""
+    rolled = [
+        (sum(r.wagons for r in one.results if r.free_s is not None and r.free_s <= one.humping_s), one.humping_s)
+        for one in shift
+    ]
     return 3600 * sum(wagons for wagons, _ in rolled) / sum(time_s for _, time_s in rolled)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from humpctl.messages.base import Message, timestamp
-from humpctl.messages.inputs import Clock, Fence, Humping, Input, SectionState, TrainList
+from humpctl.messages.inputs import Clock, Fence, Humping, Input, Resume, SectionState, TrainList
 from humpctl.messages.outputs import Advice, Alarm, HumpingSpeed, HumpState
 from humpctl.yard.layout import Yard
 from humpsim import motion
@@ -104,6 +104,12 @@ class Simulator:
         """Wagons from another crest have come to rest there."""
         if track in self._yard.routes:
             self._world.set_free_length(track, free_m)
+
+    def clear_stalled(self) -> list[Input]:
+        """For the other crest's crew, once this train's own has gone."""
+        if self._finished_s is None or not self._hump.stalled():
+            return []
+        return [*self._hump.remove_stalled(), Resume(ts=timestamp(self.unix_s), crest=self.job.crest)]
 
     def announce(self) -> list[Input]:
         """The weather, the tracks and the list."""

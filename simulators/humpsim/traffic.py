@@ -84,7 +84,8 @@ class Profile(BaseModel):
         return self
 
     def wagons_in_train(self, yard: Yard) -> int:
-        return self.train_wagons or min(TRAIN_WAGONS, _MOST_WAGONS_A_TRACK * len(yard.routes))
+        tracks = sum(yard.crest is None or yard.homes[track] == yard.crest for track in yard.routes)
+        return self.train_wagons or min(TRAIN_WAGONS, _MOST_WAGONS_A_TRACK * tracks)
 
     def free_rolling(self) -> "Profile":
         """Without the cuts that stop the hump."""

@@ -1,8 +1,9 @@
 """Two trains, humped at once from two crests. It is driven as a `Simulator` is.
 
 Each train rolls in a world of its own, and the two keep step. Cuts from different crests therefore never touch.
-Instead it counts as a *conflict* whenever they would be in one section together, would leave a switch no time to throw,
-or would pass each other. A cut that has come to rest stands in the way of both trains.
+Instead it counts as a *conflict* whenever two would be in one switch or crossing together, would leave it no time to
+throw, or would pass each other. Routes join only at switches, so one that follows the other into a plain section comes
+from the same side, and counts as *crowding*. A cut that has come to rest stands in the way of both trains.
 """
 
 from collections.abc import Iterable, Iterator
@@ -10,7 +11,7 @@ from dataclasses import replace
 from itertools import groupby, islice, product
 
 from humpctl.messages.base import Message, timestamp
-from humpctl.messages.inputs import Input, SectionState, TrackState, TrainList, Weighbridge
+from humpctl.messages.inputs import Input, Resume, SectionState, TrackState, TrainList, Weighbridge
 from humpctl.yard.layout import Yard
 from humpsim.engine import EngineRun
 from humpsim.results import CutResult
@@ -30,7 +31,7 @@ class TwoTrains:
         """Each train's messages, until the other has got as far in time."""
         self._occupied: list[set[str]] = [set(), set()]
         self._cleared_s: list[dict[str, float]] = [{}, {}]
-        self._crowded = 0
+        self._conflicts = self.crowded = 0
 
     @property
     def unix_s(self) -> float:
@@ -60,7 +61,7 @@ class TwoTrains:
                 for train, cut in zip(self.trains, pair, strict=True)
             )
             passed += len({own[name] < other[name] for name in own.keys() & other.keys()}) > 1
-        return self._crowded + passed
+        return self._conflicts + passed
 
     def announce(self) -> list[Input]:
         first, second = (train.announce() for train in self.trains)
@@ -85,6 +86,10 @@ class TwoTrains:
         messages, self._held[side] = self._held[side], []
         for message in messages:
             self._note(side, message)
+        if any(isinstance(message, Resume) for message in messages):
+            for message in self.trains[1 - side].clear_stalled():
+                messages.append(message.model_copy(update={"ts": timestamp(self.trains[side].unix_s)}))
+                self._note(1 - side, messages[-1])
         return messages
 
     def receive(self, message: Message) -> None:
@@ -103,9 +108,10 @@ class TwoTrains:
             self.trains[1 - side].find_standing(message.track, self.trains[side].free_length_m(message.track))
         elif isinstance(message, SectionState) and message.occupied:
             name, route = message.section, self._yard.routes_through[message.section][0]
-            needed_s = self._yard.switch_throw_s * route.sections[route.section_index[name]].is_switch
-            too_soon = message.unix_s < self._cleared_s[1 - side].get(name, 0.0) + needed_s
-            self._crowded += too_soon or name in self._occupied[1 - side]
+            is_switch = route.sections[route.section_index[name]].is_switch
+            too_soon = message.unix_s < self._cleared_s[1 - side].get(name, 0.0) + self._yard.switch_throw_s * is_switch
+            if too_soon or name in self._occupied[1 - side]:
+                self._conflicts, self.crowded = self._conflicts + is_switch, self.crowded + (not is_switch)
             self._occupied[side].add(name)
         elif isinstance(message, SectionState):
             self._occupied[side].discard(message.section)

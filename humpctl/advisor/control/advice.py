@@ -123,7 +123,7 @@ def _doubts(state: YardState, run: Run, stage: Stage) -> list[str]:
     position = route.positions[run.advised]
     before = [s.id for n, s in enumerate(route.sections) if s.from_m < position.to_m and n not in run.entered_s]
     faulty = [name for name in before if circuits[name].fault]
-    obstruction = state.obstructions.ahead_of(run, state.runs)
+    obstruction = state.obstruction_ahead(run)
     weak = [other.id for other in route.positions if other.id in powers]
     failures = cut.plan.modes.domain.failures if cut.plan.modes else ()
     disagreement = state.site.doubt_about(route)

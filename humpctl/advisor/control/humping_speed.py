@@ -18,7 +18,9 @@ def advise_speed(state: YardState, ts: datetime) -> HumpingSpeed | None:
         return None
     advice = _advice(state, train, ts)
     for slot in state.hazards.slots:
-        if slot.cut in train.waiting and (speed_mps := _slot_mps(state, slot)) < advice.speed_mps:
+        if slot.cut.train is train and (speed_mps := _slot_mps(state, slot)) < advice.speed_mps:
+            if 0 < state.advised_speed_mps < speed_mps < state.advised_speed_mps + 1.5 * tuning.SPEED_STEP_MPS:
+                speed_mps = state.advised_speed_mps  # or it would flicker between two steps
             reason = f"cut {slot.cut.number} waits for its slot behind {slot.after.name}"
             advice = HumpingSpeed(ts=ts, train_id=train.id, speed_mps=speed_mps, reason=reason, cut=slot.cut.number)
     if state.yard.crest:

@@ -25,7 +25,7 @@ def live_trial(state: YardState, run: Run) -> Trial:
         if other.route is cut.route:
             free_m, next_in, guard = behind_m(other, free_m), False, guard.after_rolling(other.consist)
     for guest in (other for crest in state.others for other in crest.runs if other.route.track == cut.route.track):
-        ahead_of_it = guest.started and (not run.started or guest.estimate.origin_s < run.estimate.origin_s)
+        ahead_of_it = guest.started and (not run.started or state.common.goes_before(guest.cut, cut))
         if ahead_of_it and not track.holds(guest.cut):
             free_m, next_in, guard = behind_m(guest.cut, free_m), False, guard.after_rolling(guest.cut.consist)
     is_park = run.advised == len(cut.route.positions) - 1
@@ -39,7 +39,7 @@ def live_trial(state: YardState, run: Run) -> Trial:
             if route is not cut.route:
                 aim = "short" if state.tracks[route.track].guard.restricted else aim
                 free_m = np.minimum(free_m, state.room_m(cut, state.tracks[route.track].free_length_m(), route))
-    if obstruction := state.obstructions.ahead_of(run, state.runs):
+    if obstruction := state.obstruction_ahead(run):
         free_m, ahead = np.minimum(free_m, obstruction.place_m - cut.route.park.to_m), None
     if not is_park:
         free_m = before_zone_m(cut, free_m)
@@ -56,7 +56,7 @@ def to_brake_for(state: YardState, run: Run) -> Obstruction | None:
 
     An earlier position only keeps the cut within the last one's power.
     """
-    obstruction = state.obstructions.ahead_of(run, state.runs)
+    obstruction = state.obstruction_ahead(run)
     later = run.route.positions[run.advised + 1 : -1]
     return None if obstruction and any(p.from_m < obstruction.place_m for p in later) else obstruction
 

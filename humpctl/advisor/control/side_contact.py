@@ -10,7 +10,7 @@ from humpctl.advisor.state.yard_state import YardState
 def must_stop(state: YardState, run: Run) -> bool:
     """At the last position before a cut that stands foul, unless another is coming that would run into it there."""
     ahead = state.runs[: state.runs.index(run)]
-    found = [*filter(None, [state.obstructions.ahead_of(run, state.runs)]), *may_stand_foul(ahead).values()]
+    found = [*filter(None, [state.obstruction_ahead(run)]), *may_stand_foul(ahead).values()]
     if not any(_foul_of(run, one) for one in found):
         return False
     behind = [other.cut for other in state.runs[len(ahead) + 1 :] if other.started]

@@ -38,3 +38,5 @@ class Slot:
     cut: CutState
     from_s: float
     after: CutState
+    binds: bool
+    """It would otherwise come about then, or sooner."""

@@ -57,7 +57,7 @@ def guests_of(state: YardState, run: Run) -> list[Neighbour]:
     found = []
     for other in (other for crest in state.others for other in crest.runs if other.started and not other.done):
         own, theirs = common_sections(run.route, other.route)
-        follows = run.started and run.estimate.origin_s < other.estimate.origin_s
+        follows = run.started and state.common.goes_before(run.cut, other.cut)
         entered = other.entered_sections + own.start - theirs.start if follows else run.entered_sections
         if own.start < own.stop > entered:
             times_s = np.zeros((2, 2, len(run.route.sections)))

@@ -7,7 +7,7 @@ from typing import Literal
 from humpctl.advisor.state.cut import CutState
 from humpctl.advisor.state.phase import Phase
 from humpctl.advisor.state.run import Run
-from humpctl.yard.layout import Route
+from humpctl.yard.layout import Route, Yard
 
 _UNSEEN_M = 50.0  # which a cut may have gone beyond where it was last seen
 
@@ -36,6 +36,13 @@ class Obstruction:
         route = self.route
         return [s.id for s in route.sections if s.from_m < front_m and self.place_m < max(s.to_m, s.fouling_point_m)]
 
+    def seen_from(self, tree: Yard) -> "Obstruction | None":
+        """On the routes from another crest, if it is on them."""
+        route = tree.routes.get(self.route.track)
+        if route is None or route.section_index.keys().isdisjoint(self.sections):
+            return None
+        return replace(self, route=route, place_m=self.place_m + route.park.to_m - self.route.park.to_m, cut=None)
+
     def bars(self, route: Route) -> bool:
         return self.place_m < route.fouling_point_m(self.route)
 
@@ -52,9 +59,9 @@ class Obstruction:
 class Obstructions(dict[str, Obstruction]):
     """By the id of the alarm that tells of each."""
 
-    def ahead_of(self, run: Run, runs: Sequence[Run]) -> Obstruction | None:
+    def ahead_of(self, run: Run, runs: Sequence[Run], others: Sequence[Obstruction] = ()) -> Obstruction | None:
         """The nearest, counting the cuts ahead that will come to a stand behind one."""
-        found = list(self.values())
+        found = [*self.values(), *others]
         for other in runs if found else ():
             cut = other.cut
             later = [ahead.cut for ahead in runs[runs.index(other) :]]

@@ -13,7 +13,7 @@ from humpctl.advisor.state.cut import CutState, StoredTrain, Train
 from humpctl.advisor.state.hold import Slot, Stop
 from humpctl.advisor.state.hump import Hump
 from humpctl.advisor.state.input_health import InputHealth
-from humpctl.advisor.state.obstruction import Obstructions
+from humpctl.advisor.state.obstruction import Obstruction, Obstructions
 from humpctl.advisor.state.phase import Phase
 from humpctl.advisor.state.run import Run, RunningOut
 from humpctl.advisor.state.site import Learned, Site
@@ -84,6 +84,12 @@ class Common:
     powers: Powers = field(default_factory=Powers)
     inputs: InputHealth = field(default_factory=InputHealth)
     crests: list["YardState"] = field(default_factory=list)
+    order: list[CutState] = field(default_factory=list)
+    """Of the crests' rolling and next cuts, in the sections that they share. Supervision writes it."""
+
+    def goes_before(self, cut: CutState, other: CutState) -> bool:
+        places = [self.order.index(one) if one in self.order else -1 for one in (cut, other)]
+        return places[0] < places[1]
 
     @classmethod
     def of(cls, yard: Yard, model: Model) -> "Common":
@@ -207,8 +213,13 @@ class YardState:
 
     def forget_limits(self) -> None:
         """Limits found on an approach no longer hold, so its planned advice is due again."""
-        for run in self.runs:
+        for run in (run for crest in self.common.crests for run in crest.runs):
             run.control.announce_again()
+
+    def obstruction_ahead(self, run: Run) -> Obstruction | None:
+        """Of either crest."""
+        theirs = (one for crest in self.others for one in crest.obstructions.values())
+        return self.obstructions.ahead_of(run, self.runs, [*filter(None, (one.seen_from(self.yard) for one in theirs))])
 
     def room_m(self, cut: CutState, free_m: Floats, route: Route | None = None) -> Floats:
         """What a cut is aimed at. With no fresh report the wagons may stand anywhere, so it is given little room."""

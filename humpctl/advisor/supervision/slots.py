@@ -1,8 +1,7 @@
 """Where two crests hump at once: the order of the cuts whose routes meet, and the time from which each may come free.
 
 The two trains' next cuts are merged, first come first served. A cut must reach every section that it shares with one
-from the other crest after that one has left it. The order is found afresh at each event, and is steady all the same,
-since a train that is slowed only falls further behind.
+from the other crest after that one has left it. A cut that has had to wait for another stays behind it.
 """
 
 import math
@@ -34,32 +33,48 @@ class _Coming:
 
 
 def give_slots(crests: list[YardState]) -> None:
+    queues, throw_s = [_queue(crest) for crest in crests], crests[0].yard.switch_throw_s
+    queued = {coming.cut for queue in queues for coming in queue}
     placed = [
-        [_Coming(run.cut, run.section_times_s(), 0.0) for run in crest.runs if run.started and not run.done]
+        [_Coming(r.cut, r.section_times_s(), 0.0) for r in crest.runs if r.started and not (r.done or r.cut in queued)]
         for crest in crests
     ]
-    queues, throw_s = [_queue(crest) for crest in crests], crests[0].yard.switch_throw_s
+    behind = {slot.cut: slot.after for crest in crests for slot in crest.hazards.slots if slot.binds}
+    order = crests[0].common.order
+    # A cut that can no longer be stopped keeps its place, even if one that is to follow it has been seen first.
+    settled = {coming.cut for side in placed for coming in side}
+    settled |= {coming.cut for queue in queues for coming in queue if coming.latest_s < math.inf}
+    order[:] = [cut for cut in order if cut in settled]
     for crest in crests:
         crest.hazards.slots = []
     while any(queues):
-        slots = {side: _slot(queue[0], placed[1 - side], throw_s) for side, queue in enumerate(queues) if queue}
+        slots = {side: _slot(queue[0], placed[1 - side], order, throw_s) for side, queue in enumerate(queues) if queue}
         times_s = {side: max(queues[side][0].free_s, slot.from_s if slot else 0.0) for side, slot in slots.items()}
-        side = min(slots, key=lambda side: (_yields(crests[side]), times_s[side]))
+        waits = {
+            side: any(behind.get(queues[side][0].cut) is other.cut for other in queues[1 - side]) for side in slots
+        }
+        # A train whose place is not known must be free to go on until its first cut is seen.
+        blind = {side: slot is not None and not slot.after.train.schedule.anchored for side, slot in slots.items()}
+        side = min(slots, key=lambda side: (_yields(crests[side]), blind[side], waits[side], queues[side][0].free_s))
         coming = replace(queues[side][0], free_s=times_s[side])
         too_late = any(_from_s(coming, other, throw_s) > other.latest_s for other in queues[1 - side])
         if too_late and coming.latest_s == math.inf:
             side = 1 - side
-        coming, *behind = queues[side]
-        coming.free_s, queues[side] = min(times_s[side], coming.latest_s), behind
-        for other in behind:
+        coming, *rest = queues[side]
+        coming.free_s, queues[side] = min(times_s[side], coming.latest_s), rest
+        for other in rest:
             other.free_s = max(other.free_s, coming.free_s + (other.to_go_m - coming.to_go_m) / other.pace_mps)
         placed[side].append(coming)
+        order += [coming.cut] * (coming.cut not in order)
         crests[side].hazards.slots += filter(None, [slots[side]])
 
 
-def _slot(coming: _Coming, ahead: list[_Coming], throw_s: float) -> Slot | None:
+def _slot(coming: _Coming, placed: list[_Coming], order: list[CutState], throw_s: float) -> Slot | None:
+    later = order[order.index(coming.cut) :] if coming.cut in order else []
+    ahead = [other for other in placed if other.cut not in later]
     from_s, after = max(((_from_s(other, coming, throw_s), n) for n, other in enumerate(ahead)), default=(-math.inf, 0))
-    return Slot(coming.cut, from_s, ahead[after].cut) if from_s > -math.inf else None
+    binds = max(coming.late_s, from_s) < math.inf and from_s > coming.free_s - tuning.SLOT_MARGIN_S
+    return Slot(coming.cut, from_s, ahead[after].cut, binds) if from_s > -math.inf else None
 
 
 def _from_s(leader: _Coming, follower: _Coming, throw_s: float) -> float:
@@ -67,7 +82,8 @@ def _from_s(leader: _Coming, follower: _Coming, throw_s: float) -> float:
     own, other = common_sections(leader.cut.route, follower.cut.route)
     if own.start == own.stop:
         return -math.inf
-    if leader.times_s is None or follower.times_s is None:
+    pushed_m = follower.cut.free_m - follower.cut.place_m + tuning.ROLLING_FREE_M
+    if leader.times_s is None or follower.times_s is None or pushed_m > follower.cut.route.sections[other.start].from_m:
         return math.inf
     leaves_s, enters_s = leader.times_s[:, LEAVE, own], follower.times_s[:, ENTER, other]
     needed_s = leaves_s[MEAN] - enters_s[MEAN] + tuning.SLOT_SIGMAS * np.hypot(leaves_s[SIGMA], enters_s[SIGMA])
@@ -81,8 +97,10 @@ def _yields(crest: YardState) -> bool:
 
 
 def _queue(crest: YardState) -> list[_Coming]:
-    """The next cuts, up to one that a hold will stop."""
-    train, found = crest.at_crest(), []
+    """A long cut that has been seen and is still being pushed; then the next, up to one that a hold will stop."""
+    train = crest.at_crest()
+    started = (run.cut for run in crest.runs if run.started and run.cut.train is train and train.schedule.anchored)
+    found = [_coming(crest, cut.train, cut) for cut in started if cut.free_m > cut.train.furthest_m(crest.now_s)]
     for cut in train.waiting[: tuning.SLOT_CUTS] if train else ():
         coming = _coming(crest, cut.train, cut)
         if coming.latest_s == math.inf and any(stop.at_once or stop.stops(cut) for stop in crest.hazards.stops):

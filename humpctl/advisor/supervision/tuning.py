@@ -31,6 +31,7 @@ WORTH_A_PUSH = 0.05  # risk of a stall or a severe coupling, ten times the limit
 
 # Slots between two crests
 SLOT_CUTS = 6  # of each train, which is more than it takes to stop
-SLOT_SIGMAS = 3.0
-SLOT_MARGIN_S = 2.0  # for the train's place, and for re-advice
+SLOT_SIGMAS = 4.0
+SLOT_MARGIN_S = 4.0  # for the train's place, and for re-advice
 SLOT_PATIENCE_S = 180.0  # a train that has stood for longer gives way to the other
+ROLLING_FREE_M = 30.0  # a cut that is free for less before a shared section gets there at a time that its train decides

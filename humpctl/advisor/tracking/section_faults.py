@@ -1,6 +1,7 @@
 """Decides when a track circuit is at fault, and what an occupation that no cut explains may be."""
 
 import math
+from itertools import pairwise
 
 from humpctl.advisor.state.obstruction import Obstruction
 from humpctl.advisor.state.run import Run
@@ -60,12 +61,24 @@ def believed(state: YardState, circuit: Circuit) -> bool:
     index = circuit.owner.route.section_index.get(circuit.id, -1)
     span = measured(circuit.owner, index)
     straddled = span is not None and span.length_m < tuning.SHORTEST_SPAN_M and circuit.held_s < tuning.STRADDLE_S
+    if index >= 0 and _may_straddle(state, circuit.owner, index):
+        circuit.owner.left_s.pop(index, None)
+        return False
     if not (circuit.blipped or straddled):
         return True
     circuit.owner.left_s.pop(index, None)
     if circuit.blipped or not circuit.owner.cut.is_stand_in:
         set_fault(state, circuit, "chatter")
     return False
+
+
+def _may_straddle(state: YardState, run: Run, index: int) -> bool:
+    """The cut is still over the section, and has a gap between two axles that is hardly shorter."""
+    section, accuracy, course = run.route.sections[index], state.yard.accuracy, run.estimate.course
+    gap_m = max(behind_m - ahead_m for ahead_m, behind_m in pairwise(run.cut.consist.axle_offsets_m))
+    sigma_m = math.hypot(accuracy.joint_sigma_m, accuracy.joint_sigma_m, accuracy.wagon_length_sigma_m)
+    over_it = not run.cut.is_stand_in and run.next_edge <= course.last_clearing[index]
+    return over_it and 0 <= section.to_m - section.from_m - gap_m < tuning.STRADDLE_SIGMAS * sigma_m
 
 
 def check_sections(state: YardState, run: Run) -> None:

@@ -39,6 +39,7 @@ CLOSE_S = 0.5  # a cut that left so shortly before may still have hidden the nex
 
 # Track circuits' faults
 STRADDLE_S = 3.0  # the longest that a section shows clear under one long wagon
+STRADDLE_SIGMAS = 3.0  # of the lengths of a section and of a wagon, within which the one may clear under the other
 SILENT_AFTER_M = 2.0  # a cut must be this far into a section that has not shown it,
 SILENT_AFTER_S = 1.5  # and for this long, since the message may be late
 ROLL_BACK_S = 120.0  # a slow wagon takes up to this from one section to the one above it
