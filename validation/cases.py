@@ -13,7 +13,7 @@ from humpctl.yard.wagons import Cut, Wagon
 from humpsim.traffic import WEATHERS, jobs
 
 
-def cut_of(track: str, *groups: tuple[int, str, float], axles: int = 4, length_m: float | None = None) -> Cut:
+def cut_of(track: str, *groups: tuple[int, str, float], axles: int | None = None, length_m: float | None = None) -> Cut:
     """Each group is a count, a type and a gross mass."""
     fields = {"number": "1", "axles": axles, "length_m": length_m}
     wagons = [Wagon.model_validate({**fields, "type": kind, "gross_t": t}) for n, kind, t in groups for _ in range(n)]

@@ -17,7 +17,7 @@ def bench(
     from humpctl.yard.loading import load_yard
 
     notes = c.console(stderr=True)
-    b = run_bench(yard, load_yard(yard), trains, lambda step: notes.print(f"{step} ...", style="dim"))
+    b = run_bench(yard, load_yard(yard).tree(), trains, lambda step: notes.print(f"{step} ...", style="dim"))
     if as_json:
         c.print_json(b.model_dump())
         return

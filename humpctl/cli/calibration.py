@@ -12,6 +12,7 @@ def calibration(
     reset: Annotated[bool, typer.Option("--reset", help="Set it aside. Stop the daemon first.")] = False,
     yard: c.StateYardOption = None,
     as_json: c.JsonOption = False,
+    crest: c.CrestOption = None,
 ) -> None:
     """Show what the daemon has learned of its site."""
     import time
@@ -31,7 +32,7 @@ def calibration(
         except OSError as error:
             raise InputError(f"{file.path}: cannot move it: {error.strerror}") from None
         c.note(f"The old calibration is now {kept}")
-    learned = Site(layout, Model(), file.load()).message(timestamp(time.time()))
+    learned = Site(layout.tree(crest), Model(), file.load().of_crest(layout, crest)).message(timestamp(time.time()))
     if as_json:
         c.print_json(learned.model_dump(mode="json"))
         return

@@ -65,8 +65,10 @@ def capacity(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     work_dir: o.WorkDir = None,
-    yard: c.YardOption = "reference",
+    yard: c.SiteYardOption = None,
     as_json: c.JsonOption = False,
+    config: c.ConfigOption = None,
+    crest: c.CrestOption = None,
 ) -> None:
     """Find the wagons a day at each humping speed, and the cheapest way to share the work."""
     from humpctl.studies.capacity.report import page_of
@@ -74,10 +76,10 @@ def capacity(
     from humpctl.studies.evaluation.scenarios import Scenario
     from humpctl.studies.page import check_writable
     from humpctl.studies.runner import running
-    from humpctl.yard.loading import load_yard
     from humpsim.traffic import load_profile
 
-    layout = load_yard(yard)
+    whole, settings = c.site_of(yard, config)
+    layout = whole.tree(crest)
     profile = load_profile(traffic, layout)
     if restricted_pct is not None or traffic is None:
         share = (_RESTRICTED_PCT if restricted_pct is None else restricted_pct) / 100
@@ -95,7 +97,7 @@ def capacity(
         engine_day_cost=engine_day_cost,
     )
     request = Request(
-        Scenario("traffic", weather, seed, traffic=profile, exact=True),
+        Scenario("traffic", weather, seed, traffic=profile, exact=True, model=settings.advisor),
         station,
         policies=tuple(policy or ()),
         sigmas_mps=_within("--sigma-mps", sigma_mps, 0, 1.5),
@@ -109,7 +111,7 @@ def capacity(
     if report:
         check_writable(report)
     with running(workers, scheduler, work_dir, c.console(stderr=True)) as runner:
-        found = study(runner, layout, request)
+        found = study(runner, layout, request, whole)
     if report:
         page_of(found).write(report)
     if as_json:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
     from humpctl.messages.broker import BrokerAddress
     from humpctl.service.calibration_file import CalibrationFile
+    from humpctl.settings import Settings
     from humpctl.trains.sorting_list import ReadTrain
     from humpctl.yard.layout import Yard
 
@@ -29,18 +30,20 @@ def number(text: str, least: float, most: float) -> Any:
     return typer.Option(help=text, min=least, max=most, callback=finite)
 
 
-YardOption = Annotated[str, typer.Option(metavar="FILE", help="A yard file, or `reference` or `small`.")]
+YardOption = Annotated[str, typer.Option(metavar="FILE", help="A yard file, or a built-in yard's name.")]
 SiteYardOption = Annotated[
     str | None,
-    typer.Option(metavar="FILE", help="A yard file, `reference` or `small`. By default the settings', or `reference`."),
+    typer.Option(metavar="FILE", help="A yard file or a built-in name. By default the settings', or `reference`."),
 ]
 StateDirArgument = Annotated[Path, typer.Argument(help="The daemon's state folder.")]
 StateYardOption = Annotated[
-    str | None, typer.Option(metavar="FILE", help="A yard file, `reference` or `small`; the journal's by default.")
+    str | None, typer.Option(metavar="FILE", help="A yard file or a built-in name; the journal's by default.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
 TrainOption = Annotated[Path | None, typer.Option(metavar="FILE", help="A sorting list or a telegram to hump first.")]
-TrainsOption = Annotated[int, typer.Option(min=1, max=100_000, help="Trains to hump; made up where not listed.")]
+TrainsOption = Annotated[
+    int, typer.Option(min=1, max=100_000, help="Trains to hump at each crest; made up where not listed.")
+]
 SeedOption = Annotated[
     int, typer.Option(min=0, max=2**31 - 1, help="Of the made-up trains and of all chance in the yard.")
 ]
@@ -59,9 +62,10 @@ FaultOption = Annotated[
 ConfigOption = Annotated[
     Path | None,
     typer.Option(
-        metavar="FILE", envvar="HUMPCTL_CONFIG", help="Settings, for the yard, the broker's access and telegrams."
+        metavar="FILE", envvar="HUMPCTL_CONFIG", help="Settings: the yard, its limits, the broker and telegrams."
     ),
 ]
+CrestOption = Annotated[str | None, typer.Option(metavar="NAME", help="Where a yard has two; the first by default.")]
 SortingPlanOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Which stations go to which track; a telegram needs it.")
 ]
@@ -79,11 +83,19 @@ def broker_address(url: str, config: Path | None) -> "BrokerAddress":
     return load_settings(config, broker=url).broker_address()
 
 
-def site_yard(yard: str | None, config: Path | None) -> "Yard":
+def site_of(yard: str | None, config: Path | None) -> tuple["Yard", "Settings"]:
     from humpctl.settings import load_settings
     from humpctl.yard.loading import load_yard
 
-    return load_yard(load_settings(config, yard=yard).yard)
+    settings = load_settings(config, yard=yard)
+    return load_yard(settings.yard), settings
+
+
+def warn_of_shortfall(yard: "Yard", settings: "Settings") -> None:
+    from humpctl.modes.feasibility import shortfall
+
+    if cause := shortfall(yard, settings.advisor.limits):
+        warn(cause)
 
 
 def calibration_in(state_dir: Path, source: str | None) -> tuple["Yard", "CalibrationFile"]:

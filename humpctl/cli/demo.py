@@ -12,7 +12,7 @@ from humpctl.studies.options import TrafficFile
 if TYPE_CHECKING:
     from humpctl.messages.base import Message
 
-_HEADER = f"{'time':>7}  {'cut':>3}  {'track':<6} {'position':<11} {'m/s':>5} {'km/h':>5}  {'braking':<8} why"
+_HEADER = f"{'time':>7}  {'cut':>3}  {'track':<6} {'position':<11} {'m/s':>5} {{:>5}}  {'braking':<8} why"
 
 
 def demo(
@@ -24,7 +24,7 @@ def demo(
     speed_mps: c.HumpingOption = None,
     weather: c.WeatherOption = "mild",
     site: c.SiteOption = "standard",
-    yard: c.YardOption = "reference",
+    yard: c.SiteYardOption = None,
     as_json: c.JsonOption = False,
     fault: c.FaultOption = None,
     state_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the daemon's journal here.")] = None,
@@ -33,6 +33,7 @@ def demo(
     restricted_wagons: c.RestrictedWagonsOption = 0.2,
     profile: TrafficFile = None,
     engine_runs: c.EngineRunsOption = True,
+    config: c.ConfigOption = None,
 ) -> None:
     """Hump a train with an embedded broker, the daemon and the simulator.
 
@@ -48,13 +49,13 @@ def demo(
     from humpctl.studies.demo import run_demo, told_exactly
     from humpctl.studies.processes import LOOPBACK, free_port
     from humpctl.trains.sorting_list import SAMPLE_TRAIN
-    from humpctl.yard.loading import load_yard
     from humpsim.faults import Fault
     from humpsim.scenario import site_named
     from humpsim.traffic import jobs, load_profile
 
     # Bad input should be refused here and now, not by a child process.
-    layout = load_yard(yard)
+    layout, settings = c.site_of(yard, config)
+    yard = settings.yard
     next(jobs(layout, 1, seed, weather=weather, traffic=load_profile(profile, layout)))
     as_drawn = site_named(site) == site_named("standard")
     host, port = parse_host_port(http)
@@ -80,12 +81,18 @@ def demo(
         Fault.parse(text, layout)
         flags += ["--fault", text]
     notes = c.console(stderr=True)
+    sorting_plan = sorting_plan or settings.sorting_plan
     if train := train or (SAMPLE_TRAIN if yard == "reference" else None):
         flags += ["--train", train, *(("--sorting-plan", sorting_plan) if sorting_plan else ())]
-        for warning in c.read_listed(train, layout, sorting_plan, None).warnings:
+        for warning in c.read_listed(train, layout, sorting_plan, config).warnings:
             c.warn(warning)
     warn_if_no_train_is_made_up(bool(train), trains, restricted_trains, profile)
 
+    c.warn_of_shortfall(layout, settings)
+    # The demo has a broker, a state folder and a token of its own, so only the advice's settings are passed on.
+    os.environ.pop("HUMPCTL_CONFIG", None)
+    os.environ["HUMPCTL_ADVISOR"] = settings.advisor.model_dump_json()
+    os.environ["HUMPCTL_TELEGRAM"] = settings.telegram.model_dump_json()
     notes.print(f"Starting the broker, the daemon and yard {layout.id}, at {speedup:g} times real time.")
     token = os.environ["HUMPCTL_CONSOLE__TOKEN"] = secrets.token_urlsafe(12)  # the daemon inherits it
     notes.print(f"The console is at http://{http}/#token={token}", style="bold", soft_wrap=True)
@@ -94,13 +101,13 @@ def demo(
     notes.print("If this is the first start, compiling the kernels takes about half a minute.", style="dim")
     if as_drawn:
         notes.print("This site is just as drawn, and the daemon is told so. On --site worn it must survey first.")
-    show = (lambda _: None) if as_json else _Ticker().show
+    show = (lambda _: None) if as_json else _Ticker(layout.units == "us").show
     try:
         with told_exactly(yard) if as_drawn else nullcontext(yard) as source:
             summary = asyncio.run(run_demo(source, layout.id, http, flags, show, state_dir, broker_port))
     except asyncio.CancelledError:
         raise typer.Exit(143) from None  # as for any process ended by SIGTERM
-    print_summary(summary, as_json)
+    print_summary(summary, as_json, settings.advisor.limits.couplings_mps, layout.units)
     if summary.entry_advices < summary.entries:
         notes.print(f"{summary.entries - summary.entry_advices} entries got no advice.", style="red")
         raise typer.Exit(1)
@@ -109,9 +116,12 @@ def demo(
 class _Ticker:
     """Prints advice as it comes."""
 
-    def __init__(self) -> None:
+    def __init__(self, in_mph: bool) -> None:
+        from humpctl.yard.units import MPH_MPS
+
+        self._unit, self._per_mps = ("mph", 1 / MPH_MPS) if in_mph else ("km/h", 3.6)
         self._console = c.console()
-        self._state = "idle"
+        self._states: dict[str | None, str] = {}
         self._planned_s: dict[str, float] = {}
 
     def show(self, message: "Message") -> None:
@@ -126,20 +136,20 @@ class _Ticker:
                 f"The plan expects {message.risk:.3f} wagons on a wrong track.\n",
                 "bold",
             )
-            self._line(_HEADER, "dim")
+            self._line(_HEADER.format(self._unit), "dim")
         elif isinstance(message, Advice) and message.stage == "entry":
             since_s = message.unix_s - self._planned_s.get(message.train_id, message.unix_s)
             speed_mps = message.exit_speed_mps
             self._line(
                 f"{since_s:5.0f} s  {message.cut:>3}  {message.track:<6} {message.position:<11} "
-                f"{speed_mps:5.2f} {3.6 * speed_mps:5.1f}  {message.braking:<8} {message.reason}",
+                f"{speed_mps:5.2f} {self._per_mps * speed_mps:5.1f}  {message.braking:<8} {message.reason}",
                 None if message.quality == "normal" else "yellow",
             )
         elif isinstance(message, HumpingSpeed) and message.speed_mps == 0:
             self._line(f"STOP: {message.reason}", "red")
-        elif isinstance(message, HumpState) and message.state != self._state:
-            self._state = message.state
-            self._line(f"The hump is {message.state}.", "dim")
+        elif isinstance(message, HumpState) and message.state != self._states.get(message.crest, "idle"):
+            self._states[message.crest] = message.state
+            self._line(f"{f'Crest {message.crest}' if message.crest else 'The hump'} is {message.state}.", "dim")
         elif isinstance(message, Alarm) and message.active and not message.acknowledged:
             self._line(f"ALARM {message.kind}: {message.message}", "red")
 

@@ -46,8 +46,10 @@ def design(
     engine_force_n: Annotated[float, c.number("At starting; a ChME3's by default.", 1, 5e6)] = 226_000,
     engine_weight_kn: Annotated[float, c.number("A ChME3's by default.", 1, 1e5)] = 1206.63,
     report: o.Report = None,
-    yard: c.YardOption = "reference",
+    yard: c.SiteYardOption = None,
     as_json: c.JsonOption = False,
+    config: c.ConfigOption = None,
+    crest: c.CrestOption = None,
 ) -> None:
     """Check a hump against the design guide. Exits with 1 if a check fails."""
     from humpctl.physics.conditions import Conditions
@@ -56,14 +58,14 @@ def design(
     from humpctl.studies.design.guide import class_for
     from humpctl.studies.design.power import Push
     from humpctl.studies.design.report import page_of
-    from humpctl.yard.loading import load_yard
-    from humpsim.traffic import STANDARD
+    from humpsim.traffic import load_profile
 
-    layout = load_yard(yard)
+    whole, settings = c.site_of(yard, config)
+    layout = whole.tree(crest)
     heading_deg = next(iter(layout.routes.values())).azimuth_deg
     if wind_from_deg is None:
         wind_from_deg = (heading_deg + _ADVERSE_WIND_DEG) % 360
-    wagons = train_wagons or STANDARD.wagons_in_train(layout)
+    wagons = train_wagons or load_profile(None, layout).wagons_in_train(layout)
     brief = study.Brief(
         hump_class=hump_class or class_for(layout.nominal_speed_mps),
         adverse=Conditions(layout.nominal_speed_mps, temperature_c, wind_mps, wind_from_deg, 0),
@@ -81,12 +83,12 @@ def design(
             station=Station(push_up_m, throat_m, fixed_min, failure_share),
         ),
     )
-    found = study.design(layout, brief)
+    found = study.design(layout, brief, settings.advisor.limits)
     if report:
-        page_of(layout, brief, found).write(report)
+        page_of(layout, brief, found, whole).write(report)
     if as_json:
         c.print_json(found.model_dump())
     else:
-        page_of(layout, brief, found).show(c.print_table, c.console())
+        page_of(layout, brief, found, whole).show(c.print_table, c.console())
     if found.failed:
         raise typer.Exit(1)

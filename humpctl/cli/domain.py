@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from humpctl.studies.domain_shifts import Shifts
     from humpctl.yard.wagons import Cut
 
-_WAGON = re.compile(r"(?:(\d{1,3})\s*[x*]\s*)?([a-z]+)\s*:\s*(\d+\.?\d*)(?:\s*:\s*(\d))?")
+_WAGON = re.compile(r"(?:(\d{1,3})\s*[x*]\s*)?([a-z][\w-]*)\s*:\s*(\d+\.?\d*)(?:\s*:\s*(\d+))?")
 _CORNERS = ("fast", "slow", "slowest_aimed")
 
 
@@ -44,7 +44,7 @@ def domain(
 
     settings = load_settings(config, yard=yard)
     layout, model = load_yard(settings.yard), settings.advisor
-    route, cut = layout.route(track), parse_wagons(wagons, track)
+    route, cut = layout.route(track), parse_wagons(wagons, track, layout.wagon_types)
     if free_length_m > route.track_length_m:
         raise InputError(f"--free-length-m: track {track} is only {route.track_length_m:g} m long")
     speed_mps = speed_mps or layout.nominal_speed_mps
@@ -72,7 +72,7 @@ def domain(
     part_of(shifts).show(c.print_table, c.console())
 
 
-def parse_wagons(text: str, track: str) -> "Cut":
+def parse_wagons(text: str, track: str, wagon_types: object = None) -> "Cut":
     from pydantic import ValidationError
 
     from humpctl.errors import InputError, field_problems, list_problems
@@ -83,9 +83,11 @@ def parse_wagons(text: str, track: str) -> "Cut":
         if (match := _WAGON.fullmatch(part.strip())) is None:
             raise InputError(f"--wagons: {part.strip()!r} is not TYPE:GROSS_T, such as gondola:85.5")
         count, kind, gross_t, axles = match.groups()
-        wagons += [{"number": "-", "type": kind, "gross_t": float(gross_t), "axles": int(axles or 4)}] * int(count or 1)
+        wagons += [{"number": "-", "type": kind, "gross_t": float(gross_t), "axles": axles and int(axles)}] * int(
+            count or 1
+        )
     try:
-        return Cut.model_validate({"track": track, "wagons": wagons})
+        return Cut.model_validate({"track": track, "wagons": wagons}, context=wagon_types)
     except ValidationError as error:
         raise list_problems("--wagons", field_problems(error)) from None
 

@@ -38,11 +38,13 @@ def evaluate(
     seed: c.SeedOption = 1,
     report: o.Report = None,
     workers: o.Workers = None,
-    yard: c.YardOption = "reference",
+    yard: c.SiteYardOption = None,
     as_json: c.JsonOption = False,
     traffic: o.TrafficFile = None,
     scheduler: o.Scheduler = None,
     work_dir: o.WorkDir = None,
+    config: c.ConfigOption = None,
+    crest: c.CrestOption = None,
 ) -> None:
     """Compare braking policies in the simulator, on the same trains and the same chance."""
     from humpctl.errors import InputError
@@ -51,13 +53,14 @@ def evaluate(
     from humpctl.studies.evaluation.runs import POLICIES
     from humpctl.studies.evaluation.scenarios import Scenario, trio_speed_mps
     from humpctl.studies.runner import running
-    from humpctl.yard.loading import load_yard
     from humpsim.traffic import load_profile
 
     if traffic and scenario == "trio":
         raise InputError("--traffic is for the scenario `traffic`: trios are all alike")
-    layout, sites = load_yard(yard), site or ["standard"]
-    chosen = Scenario(scenario, weather, seed, outer_mps or None, load_profile(traffic, layout), exact=exact)
+    whole, settings = c.site_of(yard, config)
+    layout, sites = whole.tree(crest), site or ["standard"]
+    profile = load_profile(traffic, layout)
+    chosen = Scenario(scenario, weather, seed, outer_mps or None, profile, exact=exact, model=settings.advisor)
     names = policy or (POLICIES if scenario == "traffic" else (*POLICIES, "static:free"))
     next(chosen.jobs(layout, 0, 1))
     parse_arms(names, layout.nominal_speed_mps, sites)  # bad input is refused before any long work
@@ -65,7 +68,10 @@ def evaluate(
         reports.check_writable(report)
     if speed_mps is None:
         speed_mps = trio_speed_mps(layout, chosen) if scenario == "trio" else layout.nominal_speed_mps
-    request = Request(yard, chosen, parse_arms(names, speed_mps, sites), trains or _DEFAULT_TRAINS[scenario])
+    request = Request(
+        settings.yard, chosen, parse_arms(names, speed_mps, sites), trains or _DEFAULT_TRAINS[scenario], crest
+    )
+    c.warn_of_shortfall(layout, settings)
     with running(workers, scheduler, work_dir, c.console(stderr=True)) as runner:
         comparison = compare_on(runner, request)
     if report:
@@ -76,5 +82,6 @@ def evaluate(
     header, rows = reports.table_of(comparison, separator="\n")
     c.print_table(reports.title_of(comparison), header, rows)
     c.print_table("What the windows and couplings cost", *reports.upkeep_table_of(comparison, separator="  "))
+    c.print_table("What went wrong", *reports.breakdown_of(comparison))
     for line in reports.findings_of(comparison):
         c.console().print(line, soft_wrap=True)

@@ -8,6 +8,7 @@ from humpctl.cli import common as c
 from humpctl.studies.options import TrafficFile
 
 if TYPE_CHECKING:
+    from humpctl.yard.units import Units
     from humpsim.hil import WireSummary
 
 
@@ -43,13 +44,13 @@ def simulate(
     from humpsim.restricted import with_restricted
     from humpsim.scenario import site_named
 
-    address, layout = c.broker_address(broker, config), c.site_yard(yard, config)
+    address, (layout, settings) = c.broker_address(broker, config), c.site_of(yard, config)
     read = c.read_listed(train, layout, sorting_plan, config) if train else None
     listed = (read.train_id, read.cuts) if read else None
     warn_if_no_train_is_made_up(bool(read), trains, restricted_trains, profile)
     made = traffic.jobs(
         layout,
-        trains,
+        trains * len(layout.trees),
         seed,
         weather=weather,
         speed_mps=speed_mps,
@@ -66,8 +67,9 @@ def simulate(
     first = next(jobs)
     hil.warm_up(layout, first)
     all_jobs = itertools.chain([first], jobs)
-    summary = asyncio.run(hil.simulate(address, layout, all_jobs, speedup, behaviour, c.note, engine_runs))
-    print_summary(summary, as_json)
+    limits_mps = settings.advisor.limits.couplings_mps
+    summary = asyncio.run(hil.simulate(address, layout, all_jobs, speedup, behaviour, c.note, engine_runs, limits_mps))
+    print_summary(summary, as_json, limits_mps, layout.units)
     if summary.entry_advices < summary.entries:
         hint = " Above real time, the daemon needs --clock events." if speedup > 1 and not fault else ""
         c.warn(f"no advice came at {summary.entries - summary.entry_advices} of {summary.entries} entries.{hint}")
@@ -78,10 +80,13 @@ def warn_if_no_train_is_made_up(listed: bool, trains: int, restricted_trains: fl
         c.warn("--restricted-trains and --traffic shape made-up trains, and the only train is listed; add --trains 2")
 
 
-def print_summary(summary: "WireSummary", as_json: bool) -> None:
+def print_summary(summary: "WireSummary", as_json: bool, limits_mps: tuple[float, float], units: "Units") -> None:
+    from humpctl.yard.units import length_unit, speed_text
+
     if as_json:
         c.print_json(summary.model_dump())
         return
+    unit, per_m = length_unit(units)
     latency = f"{summary.latency_p50_ms} ms median, {summary.latency_p99_ms} ms p99"
     rows = [
         ("trains, cuts, wagons", f"{summary.trains}, {summary.cuts}, {summary.wagons}"),
@@ -89,9 +94,9 @@ def print_summary(summary: "WireSummary", as_json: bool) -> None:
         ("misrouted cuts", summary.misrouted_cuts),
         ("stalled cuts", summary.stalled_cuts),
         ("side contacts; run-outs", f"{summary.side_contacts}; {summary.run_outs}"),
-        ("couplings above 5 km/h", summary.cuts_over_5_kmh),
-        ("couplings above 10 km/h", summary.cuts_over_10_kmh),
-        ("mean window", f"{summary.window_m:.0f} m"),
+        (f"couplings above {speed_text(limits_mps[0], units)}", summary.cuts_over_limit),
+        (f"couplings above {speed_text(limits_mps[1], units)}", summary.cuts_over_severe_limit),
+        ("mean window", f"{per_m * summary.window_m:.0f} {unit}"),
         ("entry to advice", "no advice came" if summary.latency_p50_ms is None else latency),
     ]
     if summary.pushed_down_cuts or summary.no_hump_cuts_rolled:

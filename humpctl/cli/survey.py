@@ -17,6 +17,7 @@ def survey(
     report: o.Report = None,
     yard: c.StateYardOption = None,
     as_json: c.JsonOption = False,
+    crest: c.CrestOption = None,
 ) -> None:
     """Show how the yard differs from its drawing, as the daemon has measured it from the traffic."""
     from humpctl.advisor.model import Model
@@ -26,8 +27,9 @@ def survey(
     from humpctl.studies.survey.findings import findings_of
     from humpctl.studies.survey.report import page_of
 
-    layout, file = c.calibration_in(state_dir, yard)
-    found = findings_of(Site(layout, Model(), file.load()))
+    whole, file = c.calibration_in(state_dir, yard)
+    layout = whole.tree(crest)
+    found = findings_of(Site(layout, Model(), file.load().of_crest(whole, crest)))
     if out:
         if not found.cuts:
             raise InputError(f"{state_dir}: nothing has been measured yet, so there is nothing to correct")

@@ -25,7 +25,7 @@ def train(
     from humpctl.messages.topics import Topics
     from humpctl.wording import counted
 
-    layout = c.site_yard(yard, config)
+    layout = c.site_of(yard, config)[0]
     read = c.read_listed(file, layout, sorting_plan, config)
     message = TrainList(ts=timestamp(time.time()), train_id=read.train_id, cuts=read.cuts)
     if broker is not None:

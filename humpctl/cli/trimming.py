@@ -32,8 +32,10 @@ def trimming(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     work_dir: o.WorkDir = None,
-    yard: c.YardOption = "reference",
+    yard: c.SiteYardOption = None,
     as_json: c.JsonOption = False,
+    config: c.ConfigOption = None,
+    crest: c.CrestOption = None,
 ) -> None:
     """Price retarder error in trimming time and damage.
 
@@ -49,10 +51,10 @@ def trimming(
     from humpctl.studies.runner import running
     from humpctl.studies.trimming import published, study
     from humpctl.studies.trimming.report import published_page, sweep_page
-    from humpctl.yard.loading import load_yard
     from humpsim.traffic import load_profile
 
-    layout = load_yard(yard)
+    whole, settings = c.site_of(yard, config)
+    layout = whole.tree(crest)
     profile = load_profile(traffic, layout)
     own = (samples.park_sigma_mps(layout), samples.track_grade_permille(layout), *study.shares_pct(profile), engine_kmh)
     given = (sigma_mps, grade_permille, heavy_pct, single_cut_pct, engine_kmh)
@@ -67,7 +69,12 @@ def trimming(
     if simulate or (sigma_mps is None and grade_permille is None):
         with running(workers, scheduler, work_dir, c.console(stderr=True)) as runner:
             found = study.sweep(
-                runner, layout, Scenario("traffic", weather, seed, None, profile, exact=True), inputs, policy, trains
+                runner,
+                layout,
+                Scenario("traffic", weather, seed, None, profile, exact=True, model=settings.advisor),
+                inputs,
+                policy,
+                trains,
             )
         page = sweep_page(inputs, found)
         result |= {"outside_published_range": published.outside(inputs), **found.model_dump()}

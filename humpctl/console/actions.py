@@ -33,9 +33,9 @@ class Actions:
         seen = {"confirmed": True} if _KINDS[name] is i.TrackState else {}  # here it comes from a person
         self._act(_KINDS[name], json_object(name, body) | seen)
 
-    async def upload(self, name: str, body: bytes) -> ReadTrain:
+    async def upload(self, name: str, body: bytes, crest: str | None = None) -> ReadTrain:
         read = await asyncio.to_thread(self._read, name, body)
-        self._act(i.TrainList, {"train_id": read.train_id, "cuts": read.cuts})
+        self._act(i.TrainList, {"train_id": read.train_id, "cuts": read.cuts, "crest": crest})
         return read
 
     def _read(self, name: str, body: bytes) -> ReadTrain:

@@ -17,6 +17,7 @@ from humpctl.messages.base import Message
 from humpctl.messages.inputs import Input
 from humpctl.messages.outputs import Advice, HumpingSpeed, HumpState
 from humpctl.yard.layout import Yard
+from humpctl.yard.schematic import section_rows, track_rows
 
 MOST_PAGES = 100
 _BEAT_S = 0.25
@@ -96,12 +97,12 @@ class Feed:
                 "moving": source.advisor.view.moving(source.now_s()),
                 "powers": source.advisor.view.powers(),
             },
-            "speed": lambda: source.advisor.humping_speed,
-            "hump": lambda: source.advisor.hump_state,
+            "speeds": lambda: source.advisor.humping_speeds,
+            "humps": lambda: source.advisor.hump_states,
             "alarms": lambda: source.advisor.shown_alarms,
         }
         if survey:
-            makers |= {"tracks": lambda: source.advisor.view.tracks(), "train": lambda: source.advisor.view.train()}
+            makers |= {"tracks": lambda: source.advisor.view.tracks(), "trains": lambda: source.advisor.view.trains()}
         for name, make in makers.items():
             self._parts[name] = to_json(make()).decode()
             await asyncio.sleep(0)
@@ -111,13 +112,12 @@ class Feed:
 
 
 def layout_of(yard: Yard) -> dict[str, object]:
-    """For the schematic. A section's row is the mean of those of the tracks that it leads to."""
-    rows = {name: row for row, name in enumerate(_in_tree_order(yard))}
-    brakes = {name: position.id for position in yard.positions.values() for name in position.sections}
+    """For the schematic."""
+    rows, brakes = track_rows(yard), {name: one.id for one in yard.positions.values() for name in one.sections}
     sections = {}
-    for name, routes in yard.routes_through.items():
-        section = routes[0].sections[routes[0].section_index[name]]
-        row = sum(rows[route.track] for route in routes) / len(routes)
+    for name, row in section_rows(yard).items():
+        route = yard.routes_through[name][0]
+        section = route.sections[route.section_index[name]]
         sections[name] = {"from_m": section.from_m, "to_m": section.to_m, "row": row, "position": brakes.get(name)}
     parks = {route.park.id for route in yard.routes.values()}
     positions = sorted(
@@ -126,6 +126,14 @@ def layout_of(yard: Yard) -> dict[str, object]:
     )
     return {
         "id": yard.id,
+        "units": yard.units,
+        "crests": list(yard.crests),
+        "crossings": [
+            {"crest": crest, "id": name, "row": rows[name], "sections": [section.id for section in route.sections]}
+            for crest, tree in yard.crests.items()
+            for name, route in tree.routes.items()
+            if route is not yard.routes[name]
+        ],
         "sections": sections,
         "positions": [
             {"id": one.id, "park": one.id in parks, "from_m": one.from_m, "to_m": one.to_m} for one in positions
@@ -141,9 +149,3 @@ def layout_of(yard: Yard) -> dict[str, object]:
             for name, row in rows.items()
         ],
     }
-
-
-def _in_tree_order(yard: Yard) -> list[str]:
-    """As listed, but with the tracks behind each switch together, so that no lines cross."""
-    order = {name: index for index, name in enumerate(yard.routes_through)}
-    return sorted(yard.routes, key=lambda track: [order[section.id] for section in yard.routes[track].sections])

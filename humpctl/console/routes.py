@@ -4,9 +4,9 @@ import asyncio
 import contextlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
-from fastapi import APIRouter, HTTPException, Request, Response, WebSocket, WebSocketDisconnect
+from fastapi import APIRouter, HTTPException, Query, Request, Response, WebSocket, WebSocketDisconnect
 from fastapi.responses import JSONResponse
 
 from humpctl.advisor.view import Why
@@ -60,9 +60,9 @@ def console_routes(source: Source, feed: Feed, yard: Yard, settings: Settings) -
         await socket.close()
 
     @router.get("/api/cuts/{number}")
-    async def why(number: int, request: Request) -> Why:
+    async def why(number: int, request: Request, crest: Annotated[int, Query(ge=0)] = 0) -> Why:
         guard.check_page(request)
-        if (found := source.advisor.view.why(number, source.now_s())) is None:
+        if (found := source.advisor.view.why(number, source.now_s(), crest)) is None:
             raise HTTPException(404, "the train has no such cut")
         return found
 
@@ -84,7 +84,9 @@ def console_routes(source: Source, feed: Feed, yard: Yard, settings: Settings) -
             if name != "train":
                 actions.command(name, await _body(request, _LARGEST_ACTION_BYTES))
                 return JSONResponse({})
-            read = await actions.upload(file, await _body(request, LARGEST_UPLOAD_BYTES))
+            read = await actions.upload(
+                file, await _body(request, LARGEST_UPLOAD_BYTES), request.query_params.get("crest")
+            )
         except InputError as error:
             raise HTTPException(400, str(error)) from None
         return JSONResponse({"train_id": read.train_id, "cuts": len(read.cuts), "warnings": read.warnings})

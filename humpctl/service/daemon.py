@@ -170,7 +170,8 @@ class Daemon:
         gc.freeze()  # or a full collection would walk all of numba's objects in mid-train
         gc.enable()
         self._starting = None
-        self._metrics.show_hump(self.advisor.hump_state)
+        for hump in self.advisor.hump_states:
+            self._metrics.show_hump(hump)
         for alarm in [alarm for alarm in self.advisor.alarms if alarm.kind in KINDS]:
             self._handle(Condition(kind=alarm.kind, message=None))
         if trouble := self._keeper.trouble:

@@ -51,6 +51,7 @@ class Metrics:
             "exit_speed_error_meters_per_second", "Between the advised and the measured exit", _ERROR_BUCKETS_MPS
         )
         self._wagons = self._counter("wagons", "Wagons that have rolled")
+        self._humps: dict[str | None, HumpState] = {}
         self._misrouted = self._counter("misrouted_wagons", "Wagons that went to a wrong track")
         self._stalled = self._counter("stalled_cuts", "Cuts that stopped short of their track")
         self._risk = self._gauge("predicted_misrouted_wagons", "Expected by the last plan")
@@ -91,10 +92,12 @@ class Metrics:
                         self._exit_error.observe(abs(passage.exit_mps - passage.advised_mps))
 
     def show_hump(self, hump: HumpState) -> None:
+        """With two crests, each gauge is their sum."""
+        self._humps[hump.crest] = hump
         for state in get_args(WorkingState):
-            self._hump.labels(state).set(state == hump.state)
+            self._hump.labels(state).set(sum(state == one.state for one in self._humps.values()))
         for kind in get_args(HoldKind):
-            self._holds.labels(kind).set(sum(hold.kind == kind for hold in hump.holds))
+            self._holds.labels(kind).set(sum(hold.kind == kind for one in self._humps.values() for hold in one.holds))
 
     def show_state(self, alarms: Iterable[Alarm], calibration: Calibration, powers: dict[str, float]) -> None:
         counts = Tally(name for alarm in alarms for name in (alarm.severity, alarm.kind))

@@ -22,7 +22,7 @@ from humpctl.messages.topics import Topics
 from humpctl.yard.layout import Yard
 from humpsim.engine import EngineRun
 from humpsim.motion import STEP_S
-from humpsim.results import CutResult, Summary
+from humpsim.results import USUAL_LIMITS_MPS, CutResult, Summary
 from humpsim.scenario import Job, Site
 from humpsim.simulator import Simulator
 from humpsim.two_trains import TwoTrains, at_once, simulator_for
@@ -148,6 +148,7 @@ async def simulate(
     site: Site,
     tell: Callable[[str], None] = lambda _: None,
     engine_runs: bool = False,
+    limits_mps: tuple[float, float] = USUAL_LIMITS_MPS,
 ) -> WireSummary:
     """`tell` gets a line at each stage. With `engine_runs`, one follows each train."""
     results: list[CutResult] = []
@@ -176,7 +177,9 @@ async def simulate(
         round(1000 * float(np.percentile(wire.latencies_s, p)), 2) if wire.latencies_s else None for p in (50, 99)
     ]
     return WireSummary(
-        **Summary.of(results).model_dump(), latency_p50_ms=percentiles_ms[0], latency_p99_ms=percentiles_ms[1]
+        **Summary.of(results, limits_mps).model_dump(),
+        latency_p50_ms=percentiles_ms[0],
+        latency_p99_ms=percentiles_ms[1],
     )
 
 

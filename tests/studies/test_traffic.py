@@ -6,7 +6,7 @@ from humpctl.errors import InputError
 from humpctl.files import DATA_DIR
 from humpctl.studies.traffic.counts import count
 from humpsim.traffic import STANDARD, Profile, jobs, load_profile
-from tests.helpers import empty, json_of, loaded
+from tests.helpers import DATA, empty, json_of, loaded
 
 SAMPLE = DATA_DIR / "trains" / "train-2041.csv"
 
@@ -95,3 +95,9 @@ def test_a_list_is_never_overwritten(refused, tmp_path):
     own.write_bytes(SAMPLE.read_bytes())
     assert "would be overwritten" in refused("traffic", own, "--out", own)
     assert own.read_bytes() == SAMPLE.read_bytes()
+
+
+@pytest.mark.parametrize(("version", "axles"), [(1, 4), (2, 6)])
+def test_a_profile_of_each_format_opens(yard, version, axles):
+    (job,) = jobs(yard, 1, 1, traffic=load_profile(DATA / f"traffic-format-{version}.toml", yard))
+    assert [(wagon.type, wagon.axles) for cut in job.cuts for wagon in cut.wagons] == [("tank", axles)] * 30

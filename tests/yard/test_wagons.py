@@ -35,7 +35,7 @@ def test_mass_categories(gross_t, name):
 @pytest.mark.parametrize(
     ("group", "options", "expected"),
     [
-        ((1, "gondola", 85000), {}, "outside 8 to 140 t"),
+        ((1, "gondola", 85000), {}, "outside 8 to 160 t"),
         ((1, "barge", 50), {}, "unknown wagon type 'barge'"),
         ((31, "gondola", 50), {}, "1 to 30 wagons, not 31"),
         ((1, "gondola", 50), {"length_m": 5.0}, "too short for 4 axles"),

@@ -47,6 +47,9 @@ def give_slots(crests: list[YardState]) -> None:
     order[:] = [cut for cut in order if cut in settled]
     for crest in crests:
         crest.hazards.slots = []
+    # Of two trains whose places are not known, one goes wholly first, or each might wait for the other to be seen.
+    unplaced = all(queue and queue[0].late_s == math.inf for queue in queues)
+    gives_way = [(_yields(crest), unplaced * side) for side, crest in enumerate(crests)]
     while any(queues):
         slots = {side: _slot(queue[0], placed[1 - side], order, throw_s) for side, queue in enumerate(queues) if queue}
         times_s = {side: max(queues[side][0].free_s, slot.from_s if slot else 0.0) for side, slot in slots.items()}
@@ -55,7 +58,7 @@ def give_slots(crests: list[YardState]) -> None:
         }
         # A train whose place is not known must be free to go on until its first cut is seen.
         blind = {side: slot is not None and not slot.after.train.schedule.anchored for side, slot in slots.items()}
-        side = min(slots, key=lambda side: (_yields(crests[side]), blind[side], waits[side], queues[side][0].free_s))
+        side = min(slots, key=lambda side: (gives_way[side], blind[side], waits[side], queues[side][0].free_s))
         coming = replace(queues[side][0], free_s=times_s[side])
         too_late = any(_from_s(coming, other, throw_s) > other.latest_s for other in queues[1 - side])
         if too_late and coming.latest_s == math.inf:

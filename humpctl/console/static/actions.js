@@ -1,5 +1,5 @@
 // What the operator can do. Each action carries the token, which lives only as long as the tab.
-import { say } from "./choices.js";
+import { lengthUnit, metres, say } from "./choices.js";
 import { byId, el } from "./dom.js";
 
 let hiding;
@@ -34,8 +34,8 @@ export async function act(name, fields) {
   if (await post(name, JSON.stringify({ ...fields, operator: sessionStorage.getItem("operator") || null }))) tell(say("done"));
 }
 
-async function upload(file) {
-  const read = await post(`train?file=${encodeURIComponent(file.name)}`, file);
+async function upload(file, crest) {
+  const read = await post(`train?file=${encodeURIComponent(file.name)}${crest ? `&crest=${encodeURIComponent(crest)}` : ""}`, file);
   if (read) tell([say("listed", read.train_id, read.cuts), ...read.warnings].join("\n"));
 }
 
@@ -44,8 +44,8 @@ function form(title, fields, buttons) {
     event.preventDefault();
     buttons[event.submitter.value](...fields.map((field) => (field.type === "file" ? field.files[0] : field.type === "number" ? field.valueAsNumber : field.value)));
   };
-  for (const field of fields) field.setAttribute("aria-label", field.placeholder || say(title));
-  return el("form", { onsubmit, name: title }, el("h3", {}, say(title)), fields, Object.keys(buttons).map((key) => el("button", { value: key }, say(key))));
+  for (const field of fields) field.setAttribute("aria-label", field.placeholder || say(title, lengthUnit()));
+  return el("form", { onsubmit, name: title }, el("h3", {}, say(title, lengthUnit())), fields, Object.keys(buttons).map((key) => el("button", { value: key }, say(key))));
 }
 
 export function showActions(state) {
@@ -53,7 +53,8 @@ export function showActions(state) {
   const number = (min) => el("input", { type: "number", min, required: true });
   const kept = (type, key, placeholder) => el("input", { type, placeholder, value: sessionStorage.getItem(key), autocomplete: "off" });
   const { tracks, positions } = state.yard;
-  const trainId = () => state.speed?.train_id ?? state.train?.train_id;
+  const trainId = () => state.speeds[state.crest]?.train_id ?? state.trains[state.crest]?.train_id;
+  const crest = () => state.yard.crests[state.crest];
   byId("actions").replaceChildren(
     form("token", [kept("password", "token"), kept("text", "operator", say("name"))], {
       keep: (token, operator) => {
@@ -62,7 +63,7 @@ export function showActions(state) {
         tell(say("done"));
       },
     }),
-    form("upload", [el("input", { type: "file", required: true })], { send: upload }),
+    form("upload", [el("input", { type: "file", required: true })], { send: (file) => upload(file, crest()) }),
     form("closing", [among(tracks)], {
       close: (track) => act("close-track", { track, closed: true }),
       open: (track) => act("close-track", { track, closed: false }),
@@ -74,12 +75,12 @@ export function showActions(state) {
       back: (position) => act("switch-out", { position, out: false }),
       repaired: (position) => act("reset-calibration", { position }),
     }),
-    form("length", [among(tracks), number(0)], { correct: (track, freeM) => act("track", { track, free_length_m: freeM }) }),
+    form("length", [among(tracks), number(0)], { correct: (track, free) => act("track", { track, free_length_m: metres(free) }) }),
     form("resync", [number(1)], {
       resyncNow: (cut) => act("resync", { train_id: trainId(), cut }),
       pushedDown: (cut) => act("push-down", { train_id: trainId(), cut, state: "finished" }),
     }),
     form("reroute", [number(1), among(tracks)], { rerouteNow: (cut, track) => act("reroute", { train_id: trainId(), cut, track }) }),
-    form("resume", [], { resumeNow: () => act("resume", {}) }),
+    form("resume", [], { resumeNow: () => act("resume", { crest: crest() }) }),
   );
 }

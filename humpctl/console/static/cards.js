@@ -76,18 +76,19 @@ function place(parent, nodes) {
   parent.hidden = !nodes.length;
 }
 
-function showSpeed(state) {
-  if (!cards.has("speed")) cards.set("speed", parts(byId("speed"), null));
-  const advice = state.live ? state.speed : null;
+function showSpeed(state, crest, index) {
+  const key = `speed ${index}`;
+  if (!cards.has(key)) cards.set(key, parts(index ? el("article") : byId("speed"), null));
+  const advice = state.live ? state.speeds[index] : null;
   const stop = advice?.speed_mps === 0;
   const slowing = advice && !stop && (advice.cut !== null || advice.reason.startsWith("slow"));
-  write(cards.get("speed"), [stop && "stop", slowing && "slowing", !advice && "idle"], {
-    name: say("humping"),
+  write(cards.get(key), [stop && "stop", slowing && "slowing", !advice && "idle"], {
+    name: crest ?? say("humping"),
     who: advice && !stop ? say(choices.unit) : "",
     figure: stop ? say("stop") : advice ? speed(advice.speed_mps) : BLANK,
     reason: advice ? `${slowing ? "▼ " : ""}${phrase(advice.reason)}` : "",
   });
-  return cards.get("speed").node;
+  return cards.get(key).node;
 }
 
 export function showCards(state) {
@@ -98,6 +99,6 @@ export function showCards(state) {
   const fixed = only ? pins : all.length <= MOST_FIXED ? upstream : upstream.slice(0, MOST_FIXED);
   const rest = only ? [] : all.filter((id) => !fixed.includes(id));
   document.body.classList.toggle("pinned", only);
-  place(byId("upper"), [showSpeed(state), ...fixed.map((id) => showPosition(`fixed ${id}`, id, state))]);
+  place(byId("upper"), [...(state.yard.crests.length ? state.yard.crests : [null]).map((crest, index) => showSpeed(state, crest, index)), ...fixed.map((id) => showPosition(`fixed ${id}`, id, state))]);
   place(byId("parks"), (rest.length > SLOTS ? fillSlots(rest, state) : rest).map((id, index) => showPosition(`slot ${index}`, id, state)));
 }

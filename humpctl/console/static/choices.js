@@ -26,7 +26,17 @@ const ukrainian = () => choices.language === "uk";
 export const say = (key, ...values) =>
   ((ukrainian() ? UKRAINIAN : ENGLISH)[key] ?? key).replace(/\{(\d)\}/g, (_, index) => values[index]);
 
-export const inUnit = (mps) => (choices.unit === "kmh" ? 3.6 * mps : mps);
+const PER_MPS = { mps: 1, kmh: 3.6, mph: 1 / 0.44704 };
+export const UNITS = Object.keys(PER_MPS);
+export const inUnit = (mps) => (PER_MPS[choices.unit] ?? 1) * mps;
+
+// With miles an hour go feet and short tons.
+const us = () => choices.unit === "mph";
+export const length = (m) => `${m === null ? "?" : Math.round(us() ? m / 0.3048 : m)} ${say(us() ? "ft" : "m")}`;
+export const metres = (typed) => (us() ? 0.3048 * typed : typed);
+export const lengthUnit = () => say(us() ? "ft" : "m");
+export const mass = (t) => Math.round(us() ? t / 0.90718474 : t);
+export const massKey = () => (us() ? "tons" : "tonnes");
 
 // Advice is rounded down, since the slower speed is the safer.
 export function speed(mps) {

@@ -2,7 +2,7 @@
 import { showActions } from "./actions.js";
 import { showAlarms, sound, soundBlocked } from "./alarms.js";
 import { showCards } from "./cards.js";
-import { choices, choose, clock, phrase, say } from "./choices.js";
+import { UNITS, choices, choose, clock, phrase, say } from "./choices.js";
 import { byId, el, setText } from "./dom.js";
 import { showHolds, showState } from "./hump.js";
 import { showPast } from "./past.js";
@@ -13,7 +13,7 @@ import { showWhy } from "./why.js";
 const STALE_MS = 2000;
 const RECONNECT_MS = 1000;
 const TABS = ["yard", "why", "actions", "past"];
-const state = { live: false, heardMs: -Infinity, turns: {}, alarms: [] };
+const state = { live: false, heardMs: -Infinity, turns: {}, alarms: [], speeds: [], humps: [], trains: [], crest: 0 };
 const schematic = new Schematic(byId("yard"));
 let [tab, chosenCut, socket] = ["yard", null, null];
 
@@ -23,18 +23,31 @@ function showLive() {
   state.live = fresh() && !state.now?.trouble;
   document.body.classList.toggle("stale", !state.live);
   setText(byId("banner"), state.live ? "" : fresh() ? say("noAdvice", phrase(state.now.trouble)) : say("noData"));
-  showState(state.live && state.hump);
+  showState(state.live ? state.humps : []);
   if (!state.now) return;
   showCards(state);
   setText(byId("clock"), fresh() && state.now.unix_s ? clock(state.now.unix_s) : "");
-  setText(byId("where"), say(state.train ? "whereTrain" : "where", state.yard.id, state.train?.train_id));
+  const trainIds = state.trains.filter(Boolean).map((train) => train.train_id).join(", ");
+  setText(byId("where"), say(trainIds ? "whereTrain" : "where", state.yard.id, trainIds));
   const faulty = state.alarms.filter((alarm) => alarm.kind === "section_fault").map((alarm) => alarm.section);
   schematic.show(state.yard, { ...state.now, faulty, tracks: state.tracks });
 }
 
+// The list, the Cut tab and the actions are for one crest at a time.
+function showList() {
+  const choose = (index) => () => {
+    [state.crest, chosenCut] = [index, null];
+    showList();
+  };
+  const crests = state.yard?.crests ?? [];
+  byId("crests").hidden = !crests.length;
+  byId("crests").replaceChildren(...crests.map((name, index) => el("button", { role: "tab", "aria-selected": String(index === state.crest), onclick: choose(index) }, name)));
+  showTrain(state.trains[state.crest], chosenCut, chooseCut);
+}
+
 function chooseCut(number) {
   chosenCut = number;
-  showTrain(state.train, chosenCut, chooseCut);
+  showList();
   openTab("why");
 }
 
@@ -57,7 +70,7 @@ function showChoices() {
   byId("choices").replaceChildren(
     choices.pins.length ? button("pins", say(choices.onlyPinned ? "allPositions" : "onlyPinned"), flip("onlyPinned", true, false)) : "",
     button("sound", say(blocked ? "soundBlocked" : choices.sound ? "soundOn" : "soundOff"), blocked ? () => {} : flip("sound", true, false)),
-    button("unit", say(choices.unit), flip("unit", "mps", "kmh")),
+    button("unit", say(choices.unit), () => choose({ unit: UNITS[(UNITS.indexOf(choices.unit) + 1) % UNITS.length] })),
     button("theme", say(choices.theme === "dark" ? "light" : "dark"), flip("theme", "dark", "light")),
     button("language", say("language"), flip("language", "en", "uk")),
   );
@@ -65,9 +78,9 @@ function showChoices() {
 
 function showAll() {
   showChoices();
-  showHolds(state.hump);
+  showHolds(state.humps);
   showAlarms(state.alarms);
-  showTrain(state.train, chosenCut, chooseCut);
+  showList();
   if (state.yard) showActions(state);
   openTab(tab);
 }
@@ -75,10 +88,11 @@ function showAll() {
 function take(parts) {
   Object.assign(state, parts, { heardMs: performance.now() });
   showLive();
+  if (parts.yard?.units === "us" && !localStorage.getItem("humpctl")) choices.unit = "mph";
   if (parts.yard) return showAll();
-  if (parts.hump) showHolds(state.hump);
+  if (parts.humps) showHolds(state.humps);
   if (parts.alarms) showAlarms(state.alarms);
-  if ("train" in parts) showTrain(state.train, chosenCut, chooseCut);
+  if (parts.trains) showList();
 }
 
 function connect() {

@@ -1,5 +1,5 @@
 // The yard from above, drawn from its file. The hump is to scale, and the sorting tracks are shortened.
-import { say } from "./choices.js";
+import { length, say } from "./choices.js";
 import { classes, svg } from "./dom.js";
 
 const HUMP_SHARE = 0.66;
@@ -21,7 +21,7 @@ export class Schematic {
       const look = classes("section", yard.sections[id].position && "brake", occupied.includes(id) && "occupied", faulty.includes(id) && "faulty");
       if (line.getAttribute("class") !== look) line.setAttribute("class", look);
     }
-    const filled = JSON.stringify([tracks, say("closed")]);
+    const filled = JSON.stringify([tracks, say("closed"), length(1)]);
     if (tracks && filled !== this.filled) this.fills.replaceChildren(...yard.tracks.flatMap((track) => this.fill(track, tracks[track.id])));
     this.filled = filled;
     this.cuts.replaceChildren(...moving.map((cut) => this.cut(cut)));
@@ -36,6 +36,7 @@ export class Schematic {
     this.x = (m) => (m <= humpM ? (m * humpPx) / humpM : humpPx + ((m - humpM) * (endPx - humpPx)) / longestM);
     this.y = (row) => 18 + (height - 18) / 2 + (row - (yard.tracks.length - 1) / 2) * rowPx;
     this.ways = new Map(yard.tracks.map((track) => [track.id, way(yard, track)]));
+    for (const over of yard.crossings) this.ways.set(`${over.crest} ${over.id}`, way(yard, { ...yard.tracks[over.row], ...over }));
     this.sections = new Map(Object.entries(yard.sections).map(([id, one]) => [id, this.line(one.from_m + 0.4, one.to_m - 0.4, one.row, {}, svg("title", {}, id))]));
     this.fills = svg("g");
     this.cuts = svg("g");
@@ -62,7 +63,7 @@ export class Schematic {
     const freeM = Math.min(Math.max(state.free_m ?? 0, 0), track.length_m);
     const look = classes("fill", state.free_m === null && "unknown");
     const flag = state.closed ? say("closed") : state.skate_m !== null && say("fenced", state.cover);
-    const title = svg("title", {}, `${track.id}: ${state.free_m ?? "?"} ${say("m")}`);
+    const title = svg("title", {}, `${track.id}: ${length(state.free_m)}`);
     const at = { x: this.x(track.from_m) + 8, y: this.y(track.row) - 2, "data-track": track.id };
     return [
       this.line(track.from_m + freeM, track.from_m + track.length_m, track.row, { class: look }, title),
@@ -71,7 +72,7 @@ export class Schematic {
   }
 
   cut(cut) {
-    const points = this.ways.get(cut.track);
+    const points = this.ways.get(`${cut.crest} ${cut.track}`) ?? this.ways.get(cut.track);
     if (!points) return "";
     const tailM = Math.max(cut.front_m - cut.length_m, 0);
     const at = (m) => [m, rowAt(points, m)];

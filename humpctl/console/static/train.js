@@ -1,5 +1,5 @@
 // The train's cuts.
-import { say } from "./choices.js";
+import { mass, massKey, say } from "./choices.js";
 import { byId, classes, el, row, table } from "./dom.js";
 
 const RISKY = 0.005;
@@ -19,10 +19,10 @@ export function showTrain(train, chosen, choose) {
   const panel = byId("train");
   if (!train) return panel.replaceChildren(table([say("noTrain")], []));
   const rows = train.cuts.map((cut) =>
-    row({ class: classes(cut.state, cut.cut === chosen && "chosen"), "data-cut": cut.cut }, () => choose(cut.cut), [cut.cut, cut.track, cut.wagons, cut.gross_t, tags(cut)]),
+    row({ class: classes(cut.state, cut.cut === chosen && "chosen"), "data-cut": cut.cut }, () => choose(cut.cut), [cut.cut, cut.track, cut.wagons, mass(cut.gross_t), tags(cut)]),
   );
   const scrolled = panel.scrollTop;
-  panel.replaceChildren(table(["cut", "track", "wagons", "tonnes", "notes"].map((key) => say(key)), rows));
+  panel.replaceChildren(table(["cut", "track", "wagons", massKey(), "notes"].map((key) => say(key)), rows));
   panel.scrollTop = scrolled;
   // The list follows the train, unless someone is pointing at it.
   const next = train.cuts.findIndex((cut) => cut.state === "waiting");

@@ -57,7 +57,7 @@ function drawCurves(box, why, yard, nowS) {
 
 export async function showWhy(number, state) {
   const panel = byId("why");
-  const answer = number && state.live && (await fetch(`api/cuts/${number}`).catch(() => null));
+  const answer = number && state.live && (await fetch(`api/cuts/${number}?crest=${state.crest}`).catch(() => null));
   if (!answer?.ok) return panel.replaceChildren(el("p", { class: "dim" }, say("chooseCut")));
   const why = await answer.json();
   const [domain, curves] = [el("div"), el("div")];

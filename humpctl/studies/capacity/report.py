@@ -25,7 +25,34 @@ def page_of(found: Capacity) -> Page:
         f"cuts restricted and outbound trains of {found.outbound_wagons} wagons."
     )
     parts = [_curves(found), _times(found), _intervals(found), _ways(found), _costs(found), _assumed(found)]
+    parts[3:3] = [_parallel(found)] if found.parallel else []
     return Page("Capacity", lead, parts, _findings(found))
+
+
+def _parallel(found: Capacity) -> Part:
+    rows = [
+        (
+            "one at a time" if one.crests == 1 else "both at once",
+            f"{one.crossing_share:.0%}",
+            f"{one.wagons_per_hour:.0f}",
+            f"{one.wagons_per_hour / found.parallel[0].wagons_per_hour:.2f}",
+            one.conflicts,
+            f"{one.wagons_per_day:.0f}",
+            f"{one.engine_cost_per_1000_wagons:.0f}",
+        )
+        for one in found.parallel
+    ]
+    header = (
+        "crests",
+        "cuts that cross",
+        "wagons an hour of humping",
+        "times one",
+        "conflicts",
+        "wagons a day",
+        "engines' cost for 1000",
+    )
+    note = "At the advised speeds, with one engine for each crest in use. The other tables are for one crest alone."
+    return Part("Humping at both crests", header, rows, [note])
 
 
 def _label(curve: Curve) -> str:

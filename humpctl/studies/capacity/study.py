@@ -10,6 +10,7 @@ from humpctl.studies import samples
 from humpctl.studies.capacity.curves import Curve, CurvePoint, Saturated, curve_of, saturate
 from humpctl.studies.capacity.days import WAYS, Setting
 from humpctl.studies.capacity.interval import ARRANGEMENTS, Arrangement, Cycle, wagons_per_day
+from humpctl.studies.capacity.parallel import Parallel, price_parallel
 from humpctl.studies.capacity.station import Station
 from humpctl.studies.capacity.ways import Pricing, Sharing, price, with_technical_capacities
 from humpctl.studies.evaluation.scenarios import Scenario
@@ -70,9 +71,11 @@ class Capacity(BaseModel):
     """Of the intervals and the ways: the one tried that is nearest to the nominal speed."""
     intervals: list[HumpInterval]
     ways: list[Sharing]
+    parallel: list[Parallel] = []
 
 
-def study(runner: Runner, yard: Yard, request: Request) -> Capacity:
+def study(runner: Runner, yard: Yard, request: Request, whole: Yard | None = None) -> Capacity:
+    """`yard` is one crest's tree. If the `whole` yard has two, humping at both is priced too."""
     scenario, own_mps = replace(request.scenario, any_fill=True), samples.first_sigma_mps(yard)
     policies = list(dict.fromkeys(request.policies or DEFAULT_POLICIES))
     sigmas_mps = list(dict.fromkeys(request.sigmas_mps or (own_mps, 2 * own_mps or 0.3)))
@@ -95,6 +98,10 @@ def study(runner: Runner, yard: Yard, request: Request) -> Capacity:
         curves.append(curve_of(policy, sigma_mps, [found[p] for p in points], [rolled[p] for p in points], setting))
 
     usual = Point(0, policies[0], min(speeds_mps, key=lambda speed_mps: abs(speed_mps - yard.nominal_speed_mps)))
+    cycle = _cycle(request.station, request.arrangement, flow, found[usual])
+    both = (
+        price_parallel(runner, whole, scenario, trains, request.station, cycle, flow) if whole and whole.crests else []
+    )
     return Capacity(
         yard=yard.id,
         weather=scenario.weather,
@@ -113,17 +120,21 @@ def study(runner: Runner, yard: Yard, request: Request) -> Capacity:
         usual_speed_mps=usual.speed_mps,
         intervals=_intervals(request.station, flow, found[usual]),
         ways=_ways(runner, tasks[usual]),
+        parallel=both,
     )
+
+
+def _cycle(station: Station, arrangement: Arrangement, flow: Flow, usual: CurvePoint) -> Cycle:
+    wagons = fmean(sum(piece.wagons for piece in train) for train in flow.trains)
+    length_m = fmean(sum(piece.length_m for piece in train) for train in flow.trains)
+    return Cycle.of(station, arrangement, (wagons, length_m), usual.speed_mps, usual.trimming_min + usual.fetching_min)
 
 
 def _intervals(station: Station, flow: Flow, usual: CurvePoint) -> list[HumpInterval]:
     wagons = fmean(sum(piece.wagons for piece in train) for train in flow.trains)
-    length_m = fmean(sum(piece.length_m for piece in train) for train in flow.trains)
     resorting_factor, intervals = 1 / max(1 - usual.misrouted_share, 1e-9), []
     for arrangement, engines in product(ARRANGEMENTS, (1, 2)):
-        cycle = Cycle.of(
-            station, arrangement, (wagons, length_m), usual.speed_mps, usual.trimming_min + usual.fetching_min
-        )
+        cycle = _cycle(station, arrangement, flow, usual)
         # The formula counts the stops for restricted wagons among the day's fixed minutes. Here they go with the
         # trains, so they lengthen each train's time on the hump.
         with_stops = replace(cycle, trimming_min=cycle.trimming_min + usual.stopped_min)

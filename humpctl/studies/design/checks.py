@@ -4,6 +4,8 @@ from collections.abc import Iterable
 
 from pydantic import BaseModel, computed_field
 
+_PHYSICS = ("run past", "speed by intervals", "park entry", "power to stop", "rise under the train", "capacity")
+
 
 class Check(BaseModel):
     name: str
@@ -25,6 +27,12 @@ class Check(BaseModel):
     @property
     def verdict(self) -> str:
         return "pass" if self.margin >= 0 else "fail"
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def basis(self) -> str:
+        """Physics holds on any railway, though its runners and margins are the guide's. A Ukrainian rule need not."""
+        return "physics" if self.name.startswith(_PHYSICS) else "Ukrainian rule"
 
     @property
     def margin(self) -> float:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from humpctl.studies.design.drawing import drawing_of
 from humpctl.studies.design.geometry import design_point_m, drop_m
 from humpctl.studies.design.guide import PAIRS
 from humpctl.studies.design.intervals import Interval, places
@@ -17,7 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def page_of(yard: Yard, brief: Brief, found: Design) -> Page:
+def page_of(yard: Yard, brief: Brief, found: Design, whole: Yard | None = None) -> Page:
+    """`yard` is the tree of one crest of the `whole` yard."""
     weathers = [
         f"{one.temperature_c:g} °C and {one.wind_mps:g} m/s from {one.wind_from_deg:g}°"
         for one in (brief.adverse, brief.favourable)
@@ -30,6 +32,7 @@ def page_of(yard: Yard, brief: Brief, found: Design) -> Page:
     on_route = {place.name for place in places(hard)}
     own = [interval for interval in found.intervals if interval.place in on_route]
     parts = [
+        drawing_of(whole or yard, hard),
         _checks(found),
         _runners(hard, brief, found),
         _bundles(found),
@@ -44,6 +47,9 @@ def page_of(yard: Yard, brief: Brief, found: Design) -> Page:
         f"{len(found.failed)} of {len(found.checks)} checks fail: {failed}." if failed else "Every check passes.",
         f"The hard track is {found.hard_track}, whose design point lies {found.height_m:.2f} m below the crest.",
     ]
+    if rules := sum(one.basis != "physics" for one in found.failed):
+        findings.append(f"{rules} of those that fail are Ukrainian rules, which may not apply on another railway.")
+    findings += filter(None, [found.shortfall])
     if found.allowed_speed_mps:
         findings.append(f"The intervals allow a humping speed of {found.allowed_speed_mps:.2f} m/s.")
     return Page("Design checks", lead, parts, findings)
@@ -51,14 +57,14 @@ def page_of(yard: Yard, brief: Brief, found: Design) -> Page:
 
 def _checks(found: Design) -> Part:
     rows = [
-        (one.name, one.where, f"{cell(one.value, 'g')} {one.unit}".strip(), one.limit, one.verdict)
+        (one.name, one.where, f"{cell(one.value, 'g')} {one.unit}".strip(), one.limit, one.verdict, one.basis)
         for one in found.checks
     ]
     note = (
         "Capacity is by formula, against --arriving-wagons, which is assumed unless given. Power and park entries "
         "are for favourable weather at the highest humping speed, the rest for adverse weather at the nominal one."
     )
-    return Part("Checks", ("check", "where", "value", "limit", "verdict"), rows, [note])
+    return Part("Checks", ("check", "where", "value", "limit", "verdict", "basis"), rows, [note])
 
 
 def _runners(route: Route, brief: Brief, found: Design) -> Part:

@@ -6,6 +6,8 @@ from functools import partial
 
 from pydantic import BaseModel
 
+from humpctl.modes.feasibility import shortfall
+from humpctl.modes.limits import Limits
 from humpctl.physics.conditions import Conditions
 from humpctl.physics.series import Mode
 from humpctl.shunting.upkeep import OLD_RULE_MIN_PER_WAGON
@@ -74,13 +76,15 @@ class Design(BaseModel):
     """By runner, on the hard track."""
     exit_speeds_mps: dict[str, Mode]
     guide: list[Reproduced]
+    shortfall: str | None = None
+    """Where the yard cannot keep the site's own limits."""
 
     @property
     def failed(self) -> list[Check]:
         return [one for one in self.checks if one.verdict == "fail"]
 
 
-def design(yard: Yard, brief: Brief) -> Design:
+def design(yard: Yard, brief: Brief, limits: Limits | None = None) -> Design:
     kind, beyond_m, routes = CLASSES[brief.hump_class], brief.beyond_m, list(yard.routes.values())
     run = partial(Run, conditions=brief.adverse, beyond_m=beyond_m)
     slow = {route: run("slow light", route) for route in routes}
@@ -134,6 +138,7 @@ def design(yard: Yard, brief: Brief) -> Design:
         set_speeds_mps={name: _rounded(mode) for name, mode in modes.items()},
         exit_speeds_mps={name: _rounded(run(name, hard).exit_speeds_mps(mode)) for name, mode in modes.items()},
         guide=worked_example(),
+        shortfall=shortfall(yard, limits or Limits()),
     )
 
 

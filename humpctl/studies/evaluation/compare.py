@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from humpctl.errors import InputError
+from humpctl.modes.limits import Limits
 from humpctl.studies.evaluation.equal_risk import EqualRisk, equal_risk
 from humpctl.studies.evaluation.figures import Figures, Ratio, figures_of, risk_ratio
 from humpctl.studies.evaluation.runs import LIVE_POLICIES, LOOKUP_POLICIES, POLICIES, Arm, Tally
@@ -15,6 +16,7 @@ from humpctl.studies.evaluation.tasks import Fitting, Shift, Tuning, fit, hump_s
 from humpctl.studies.runner import Runner
 from humpctl.yard.layout import Yard
 from humpctl.yard.loading import load_yard
+from humpctl.yard.units import Units
 from humpsim.scenario import site_named
 from humpsim.traffic import STANDARD
 
@@ -42,6 +44,8 @@ class Comparison(BaseModel):
     equal_risk_interval: tuple[float | None, float | None] = (None, None)
     """Of static's wagons an hour at equal risk. An end is null if it lies beyond the speeds that were tried."""
     rollability_window_at_equal_overspeed_m: dict[str, float] = {}
+    limits: Limits = Limits()
+    units: Units = "metric"
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,7 @@ class Request:
     scenario: Scenario
     arms: tuple[Arm, ...]
     trains: int
+    crest: str | None = None
 
 
 def parse_arms(names: Sequence[str], speed_mps: float, sites: Sequence[str]) -> tuple[Arm, ...]:
@@ -85,7 +90,7 @@ def _speed_mps(name: str, text: str | float) -> float:
 
 
 def compare_on(runner: Runner, request: Request) -> Comparison:
-    yard, scenario, arms = load_yard(request.yard_source), request.scenario, request.arms
+    yard, scenario, arms = load_yard(request.yard_source).tree(request.crest), request.scenario, request.arms
     tables = [arm for arm in arms if arm.policy in LOOKUP_POLICIES]
     paired = [arm for arm in tables if replace(arm, policy="humpctl") in arms and scenario.name == "traffic"]
     all_arms = (*arms, *(replace(arm, overspeed_share=share) for arm in paired for share in _OTHER_OVERSPEED_SHARES))
@@ -115,7 +120,7 @@ def _conclude(yard: Yard, request: Request, tallies: dict[Arm, list[Tally]]) -> 
             ratios[names[arm]] = risk_ratio(tallies[arm], tallies[ours])
         tunings = [one for other, one in figures.items() if replace(other, overspeed_share=None) == arm]
         if len(tunings) > 1:
-            windows_m[arm.policy][names[ours]] = window_at_overspeed_m(tunings, figures[ours].coupling_over_5_kmh)
+            windows_m[arm.policy][names[ours]] = window_at_overspeed_m(tunings, figures[ours].coupling_over_limit)
     equal = _static_at_equal_risk(tallies, figures)
     return Comparison(
         yard=yard.id,
@@ -130,12 +135,14 @@ def _conclude(yard: Yard, request: Request, tallies: dict[Arm, list[Tally]]) -> 
         static_wagons_per_hour_at_equal_risk=equal.wagons_per_hour,
         equal_risk_interval=equal.interval,
         own_traffic=scenario.traffic != STANDARD,
+        limits=scenario.model.limits,
+        units=yard.units,
     )
 
 
 def window_at_overspeed_m(tunings: Sequence[Figures], share: float) -> float:
     """Between a rival's tunings. Aiming very low only clogs the tracks, so one that is worse both ways is left out."""
-    points = [(one.coupling_over_5_kmh, one.window_m) for one in tunings]
+    points = [(one.coupling_over_limit, one.window_m) for one in tunings]
     best = sorted(p for p in points if not any(q[0] < p[0] and q[1] < p[1] for q in points))
     shares, lengths_m = zip(*best, strict=True)
     return round(float(np.interp(share, shares, lengths_m)), 1)

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from scipy.stats import beta
 
 from humpctl.physics.arrays import Floats
+from humpctl.studies.evaluation.breakdown import Breakdown
 from humpctl.studies.evaluation.runs import Arm, Tally
 
 _Z = 1.96
@@ -53,6 +54,10 @@ class Figures(BaseModel):
     """The share of cuts that were longer than what was left of their track."""
     held_cuts: int = 0
     """Never humped, since the train stood at a stop until it was given up. They count as unharmed."""
+    coupling_over_limit: float = 0.0
+    coupling_over_severe_limit: float = 0.0
+    """Against the site's own limits."""
+    breakdown: Breakdown = Breakdown()
 
 
 class Ratio(BaseModel):
@@ -75,6 +80,8 @@ def figures_of(arm: Arm, tallies: Sequence[Tally], per_train: bool) -> Figures:
         "risk": (scale * share, scale * low, scale * high),
         "coupling_over_5_kmh": _share(column("cuts_over_5_kmh"), cuts),
         "coupling_over_10_kmh": _share(column("cuts_over_10_kmh"), cuts),
+        "coupling_over_limit": _share(column("cuts_over_limit"), cuts),
+        "coupling_over_severe_limit": _share(column("cuts_over_severe_limit"), cuts),
         "stalled": _share(column("stalled_cuts"), cuts),
         "window_m": _quotient(np.array([tally.windows_m for tally in tallies]), cuts),
         "wagons_per_hour": _quotient(3600 * wagons, np.array([tally.humping_s for tally in tallies])),
@@ -93,6 +100,7 @@ def figures_of(arm: Arm, tallies: Sequence[Tally], per_train: bool) -> Figures:
         unadvised_entries=int((column("entries") - column("entry_advices")).sum()) if announced else None,
         advice_changed=_tidy(sum(tally.changed for tally in tallies) / announced) if announced else None,
         calibration={e: _bins([pair for tally in tallies for pair in tally.forecasts.get(e, [])]) for e in events},
+        breakdown=Breakdown.of(one for tally in tallies for one in tally.mishaps),
         held_cuts=int(column("held_cuts").sum()),
         without_room=_tidy(sum(one.room_m < 0 for tally in tallies for one in tally.landings) / cuts.sum()),
     )

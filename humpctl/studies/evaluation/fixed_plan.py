@@ -10,6 +10,7 @@ from humpctl.advisor.planning.tables import CutPlan, TableOrder
 from humpctl.advisor.state.basis import prior_trial
 from humpctl.advisor.state.site import Adjustment
 from humpctl.modes.bounds import PositionBounds
+from humpctl.modes.compromise import compromise_mps
 from humpctl.modes.options import CutModes
 from humpctl.modes.trial import Trial
 from humpctl.physics.arrays import Floats
@@ -40,12 +41,15 @@ class FixedCut:
     """Its track's free length, if the cuts before it stop rather short."""
 
 
-def planned(yard: Yard, job: Job, site: Site, tables: SharedTables) -> tuple[TableOrder, tuple[CutPlan, ...]]:
+def planned(
+    yard: Yard, job: Job, site: Site, tables: SharedTables, model: Model | None = None
+) -> tuple[TableOrder, tuple[CutPlan, ...]]:
     """The advisor's own first plan, on the yard as drawn and with no re-advice to count on.
 
     It is for the job's humping speed, unless the site follows advice.
     """
-    advisor = Advisor(yard, Model(advise_humping_speed=site.follows_speed_advice, later_risk_share=1))
+    beforehand = {"advise_humping_speed": site.follows_speed_advice, "later_risk_share": 1.0}
+    advisor = Advisor(yard, (model or Model()).model_copy(update=beforehand))
     simulator = Simulator(yard, job, START_UNIX_S, site)
     outputs = (output for event in simulator.push() + simulator.announce() for output in advisor.handle(event))
     order = next(output for output in outputs if isinstance(output, TableOrder))
@@ -54,9 +58,9 @@ def planned(yard: Yard, job: Job, site: Site, tables: SharedTables) -> tuple[Tab
     return order, tables.build(order).cuts
 
 
-def fixed_plan(yard: Yard, job: Job, site: Site, tables: SharedTables) -> list[FixedCut]:
+def fixed_plan(yard: Yard, job: Job, site: Site, tables: SharedTables, model: Model | None = None) -> list[FixedCut]:
     """Each park speed allows for the chance that the cuts before it on its track stop short."""
-    order, plans = planned(yard, job, site, tables)
+    order, plans = planned(yard, job, site, tables, model)
     free_m: dict[str, Floats] = {}
     cuts = []
     for item, plan in zip(order.cuts, plans, strict=True):
@@ -67,7 +71,8 @@ def fixed_plan(yard: Yard, job: Job, site: Site, tables: SharedTables) -> list[F
         trial = Trial(prior.course, prior.series, prior.limits, ahead_m)
         planned_mode = plan.modes.mode(plan.modes.options, plan.row)
         bounds = PositionBounds(trial, planned_mode[:-1])
-        mode = bounds.released_after(bounds.fastest(planned_mode[-1]).speed_mps)
+        limit_mps = bounds.fastest(planned_mode[-1]).speed_mps
+        mode = bounds.released_after(compromise_mps(trial, bounds, limit_mps) if route.shares_park else limit_mps)
         front_m = trial.series.roll(mode).reach_m + item.cut.nose_m - route.park.to_m
         free_m[route.track] = np.minimum(front_m, ahead_m) - item.cut.length_m
         crest_s = item.place_m / job.humping_speed_mps

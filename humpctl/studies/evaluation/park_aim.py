@@ -100,12 +100,12 @@ class ParkAim:
     variances: tuple[float, float]
     """Of the forecast loss: for any cut, and further for a single wagon."""
 
-    def speed_mps(self, approach: Approach, overspeed_share: float) -> float:
+    def speed_mps(self, approach: Approach, overspeed_share: float, limit_mps: float = FIVE_KMH_MPS) -> float:
         course, features = approach.course, np.array(approach.features())
         own = self.by_track.get(course.route.track, np.zeros(2))
         loss = features[: len(self.common)] @ self.common + features[[0, 2]] @ own
         to_v2, run_m = course.ground.gravity_mps2 / 500, approach.run_m
-        reaching_v2 = FIVE_KMH_MPS**2 + to_v2 * (loss * run_m - approach.drop_mm(run_m))
+        reaching_v2 = limit_mps**2 + to_v2 * (loss * run_m - approach.drop_mm(run_m))
         sigma_v2 = to_v2 * run_m * math.sqrt(self.variances[0] + self.variances[1] * averaged_share(course.cut) ** 2)
         sigmas, speed_mps = NormalDist().inv_cdf(1 - overspeed_share), math.sqrt(max(reaching_v2, 0.0))
         for _ in range(4):

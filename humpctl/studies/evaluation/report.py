@@ -11,11 +11,14 @@ from humpctl.studies.evaluation.figures import Figures
 from humpctl.studies.page import COLOURS, GREY, svg, write_html
 from humpctl.studies.page import check_writable as check_writable
 from humpctl.wording import counted
+from humpctl.yard.units import length_unit, speed_text
 
 THESIS_RATIO = 3.6
 _OURS, _OTHERS = COLOURS[0], GREY
 _FEWEST_IN_BIN = 10
 _FEWEST_TRAINS = 20
+_MOST_MISROUTED = _MOST_STALLED = 0.02  # assumed: no yard could work with more
+_COMMONEST = 4
 _MANY_WITHOUT_ROOM = 0.02
 _LEAST_PROBABILITY = 2e-5
 _UPKEEP_COLUMNS = [
@@ -27,12 +30,14 @@ _UPKEEP_COLUMNS = [
 def _columns(comparison: Comparison) -> list[tuple[str, str, float, int]]:
     """Each one's figure, heading, scale and decimals."""
     risk = ("misrouted wagons a trio", 1.0, 4) if comparison.scenario == "trio" else ("misrouted wagons, %", 100.0, 2)
+    usual, severe = (speed_text(limit_mps, comparison.units) for limit_mps in comparison.limits.couplings_mps)
+    unit, per_m = length_unit(comparison.units)
     return [
         ("risk", *risk),
-        ("coupling_over_5_kmh", "over 5 km/h, %", 100, 1),
-        ("coupling_over_10_kmh", "over 10 km/h, %", 100, 2),
+        ("coupling_over_limit", f"over {usual}, %", 100, 1),
+        ("coupling_over_severe_limit", f"over {severe}, %", 100, 2),
         ("stalled", "stalled, %", 100, 2),
-        ("window_m", "window, m", 1, 0),
+        ("window_m", f"window, {unit}", per_m, 0),
         ("wagons_per_hour", "wagons an hour of pushing", 1, 0),
     ]
 
@@ -72,7 +77,7 @@ def _table(
 
 
 def findings_of(comparison: Comparison) -> list[str]:
-    lines, policies = [], comparison.policies
+    lines, policies, (unit, per_m) = _unusable(comparison), comparison.policies, length_unit(comparison.units)
     for name, ratio in comparison.times_humpctls_risk.items():
         if ratio.value is not None:
             low, high = ("no limit" if end is None else f"{end:.1f}" for end in ratio.interval)
@@ -92,12 +97,47 @@ def findings_of(comparison: Comparison) -> list[str]:
         ("rollability", comparison.rollability_window_at_equal_overspeed_m),
     ):
         for name, window_m in windows_m.items():
-            change = _change(policies[name].window_m / window_m, "longer", "shorter")
-            found = f"{rival} leaves {window_m:.0f} m windows; {name}'s are {change}"
+            change = _change(policies[name].window_m / max(window_m, 0.1), "longer", "shorter")
+            found = f"{rival} leaves {per_m * window_m:.0f} {unit} windows; {name}'s are {change}"
             lines.append(f"At {name}'s overspeed share, {found}.")
     if rate := comparison.static_wagons_per_hour_at_equal_risk:
         lines.append(_equal_risk_finding(comparison, rate))
     return lines + _caveats(comparison)
+
+
+def _unusable(comparison: Comparison) -> list[str]:
+    """Beyond doubt: by the lower end of each interval."""
+    lines, limits = [], comparison.limits
+    bounds = [
+        ("risk", _MOST_MISROUTED if comparison.scenario == "traffic" else 1.0, "of the wagons go to a wrong track"),
+        ("stalled", _MOST_STALLED, "of the cuts stall"),
+        ("coupling_over_limit", limits.tolerated_probability, "of the cuts couple above the limit"),
+        ("coupling_over_severe_limit", limits.rare_probability, "of the cuts couple above the severe limit"),
+    ]
+    for name, figures in comparison.policies.items():
+        faults = [
+            f"{getattr(figures, key):.1%} {what}" for key, most, what in bounds if figures.intervals[key][0] > most
+        ]
+        if faults:
+            cause = next(iter(figures.breakdown.by_cause))
+            hint = " Try a lower speed, or @advised." if figures.speed_mps and cause.startswith("misrouted") else ""
+            lines.append(
+                f"The result of {name} is unusable: {'; '.join(faults)}. The commonest mishap is: {cause}.{hint}"
+            )
+    return lines
+
+
+def breakdown_of(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
+    """The commonest of each, with its count of cuts."""
+
+    def commonest(counts: dict[str, int]) -> str:
+        return "\n".join(f"{name} ({count})" for name, count in list(counts.items())[:_COMMONEST]) or "–"
+
+    rows = [
+        [name, *map(commonest, (one.breakdown.by_cause, one.breakdown.by_switch, one.breakdown.by_track))]
+        for name, one in comparison.policies.items()
+    ]
+    return ["policy", "by cause", "misroutes by switch", "by track"], rows
 
 
 def _caveats(comparison: Comparison) -> list[str]:
@@ -159,13 +199,14 @@ def write_report(comparison: Comparison, path: Path) -> None:
         figures=table_of(comparison, separator="\n"),
         upkeep=upkeep_table_of(comparison, separator="\n"),
         findings=findings_of(comparison),
+        breakdown=breakdown_of(comparison),
         bars=svg(lambda figure: _draw_bars(figure, comparison), 1.2 + 0.32 * len(comparison.policies)),
         calibration=svg(lambda figure: _draw_calibration(figure, comparison), 4.6) if ours else None,
     )
 
 
 def _draw_bars(figure: Figure, comparison: Comparison) -> None:
-    columns = [column for column in _columns(comparison) if column[0] in ("risk", "coupling_over_5_kmh", "window_m")]
+    columns = [column for column in _columns(comparison) if column[0] in ("risk", "coupling_over_limit", "window_m")]
     policies = comparison.policies
     colours = [_OURS if figures.policy == "humpctl" else _OTHERS for figures in policies.values()]
     for axes, (key, heading, scale, _) in zip(figure.subplots(1, len(columns), sharey=True), columns, strict=True):

@@ -5,18 +5,19 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from humpctl.advisor.core import Advisor
-from humpctl.advisor.model import Model
 from humpctl.messages.outputs import Advice
 from humpctl.modes.limits import Limits
 from humpctl.shunting.upkeep import Upkeep, upkeep_of
 from humpctl.studies.closed_loop import START_UNIX_S, hump
 from humpctl.studies.evaluation import baselines
+from humpctl.studies.evaluation.breakdown import Mishap, mishaps_of
 from humpctl.studies.evaluation.fixed_plan import FixedCut, fixed_plan
 from humpctl.studies.evaluation.lookup import Lookup
 from humpctl.studies.evaluation.oracle import Oracle
 from humpctl.studies.evaluation.park_aim import ParkAim
 from humpctl.studies.evaluation.scenarios import Scenario
 from humpctl.yard.layout import Yard
+from humpctl.yard.units import speed_text
 from humpsim.results import CutResult, Summary
 from humpsim.scenario import Job, site_named
 from humpsim.simulator import Simulator
@@ -27,7 +28,6 @@ LOOKUP_POLICIES = ("table", "rollability")
 """They look up the speeds before the park position."""
 TRAIN_EVERY_S = 3600.0
 _NOTICED_CHANGE_MPS = 0.3
-_USUAL_SHARE = Limits().allowed / Limits().replicas
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,7 @@ class Tally:
     """By event: the stated probability, and whether it happened."""
     upkeep: Upkeep = field(default_factory=lambda: Upkeep(0.0, 0.0))
     landings: list[Landing] = field(default_factory=list)
+    mishaps: list[Mishap] = field(default_factory=list)
 
 
 def run_shift(
@@ -92,10 +93,10 @@ def run_shift(
     """`aims` are by site and policy. Where there is none, a rival aims by the model."""
     free_tables = scenario.tables(pinned=False)
     pinned_tables = scenario.tables() if scenario.name == "trio" else free_tables
-    advisors: dict[Arm, Advisor] = {}
+    advisors, limits = dict[Arm, Advisor](), scenario.model.limits
     for arm in (arm for arm in arms if arm.policy in LIVE_POLICIES):
         told = yard.stated_exact() if scenario.exact or scenario.name == "trio" or arm.policy == "oracle" else yard
-        model = Model(advise_humping_speed=arm.speed_mps is None)
+        model = scenario.model.model_copy(update={"advise_humping_speed": arm.speed_mps is None, "shadow": False})
         advisors[arm] = (Oracle if arm.policy == "oracle" else Advisor)(told, model)
     tallies: dict[Arm, list[Tally]] = {arm: [] for arm in arms}
     plans: dict[object, list[FixedCut]] = {}
@@ -107,9 +108,11 @@ def run_shift(
             site = replace(scenario.site(site_named(arm.site)), follows_speed_advice=arm.speed_mps is None)
             simulator = Simulator(yard, job, START_UNIX_S + number * TRAIN_EVERY_S, site)
             tables = pinned_tables if arm.pinned else free_tables
-            share, aim = arm.overspeed_share or _USUAL_SHARE, None
+            share, aim = arm.overspeed_share or limits.allowed / limits.replicas, None
             if aims and arm.fitted:
-                aim = partial(aims[arm.site][arm.policy].speed_mps, overspeed_share=share)
+                aim = partial(
+                    aims[arm.site][arm.policy].speed_mps, overspeed_share=share, limit_mps=limits.coupling_mps
+                )
             if advisor := advisors.get(arm):
                 if isinstance(advisor, Oracle):
                     advisor.simulator = simulator
@@ -120,24 +123,29 @@ def run_shift(
                 )
             else:
                 key = (arm.speed_mps, arm.site, arm.pinned, job.air)
-                plans[key] = plans.get(key) or fixed_plan(yard, job, site, tables)
+                plans[key] = plans.get(key) or fixed_plan(yard, job, site, tables, scenario.model)
                 (baselines.run_static if arm.policy == "static" else baselines.run_thesis)(
                     yard, simulator, plans[key], aim
                 )
-            tallies[arm].append(tally_of(job, simulator.results))
+            tallies[arm].append(tally_of(job, simulator.results, limits, yard))
         tick()
     return tallies
 
 
-def tally_of(job: Job, results: list[CutResult]) -> Tally:
+def tally_of(job: Job, results: list[CutResult], limits: Limits | None = None, yard: Yard | None = None) -> Tally:
+    """With a `yard`, it also lists what went wrong."""
+    limits = limits or Limits()
     first, last = results[0], next((one for one in reversed(results) if one.free_s is not None), results[0])
     speed_mps = job.humping_speed_mps
     if last is not first and first.free_s is not None and last.free_s is not None:
         speed_mps = (last.free_m - first.free_m) / (last.free_s - first.free_s)
     length_m = sum(cut.length_m for cut in job.cuts)
-    tally = Tally(Summary.of(results), sum(result.window_m for result in results), length_m / speed_mps)
+    tally = Tally(
+        Summary.of(results, limits.couplings_mps), sum(result.window_m for result in results), length_m / speed_mps
+    )
     tally.upkeep = upkeep_of([tally.windows_m], tally.summary.wagons, (result.coupling_mps for result in results))
     tally.landings = _landings(job, results)
+    tally.mishaps = [one for result in results for one in mishaps_of(result, yard, limits)] if yard else []
     for result in results:
         for position, advice in result.advices.items():
             if planned := result.planned.get(position):
@@ -145,12 +153,16 @@ def tally_of(job: Job, results: list[CutResult]) -> Tally:
                 tally.changed += _differs(planned, advice)
         advices = [result.advices[p.position] for p in result.passages if p.position in result.advices]
         if len(advices) > 1:
-            before_park, park = advices[-2:]
+            last_chance = advices[-1 if yard and yard.routes[result.track].shares_park else -2]
+            too_fast = (result.coupling_mps or 0.0) > limits.coupling_mps
             forecasts = {
-                "misroute": (before_park.risks.misroute, before_park.track != result.track),
-                "coupling over 5 km/h": (park.risks.coupling_overspeed, result.over_5_kmh),
+                "misroute": (last_chance.risks.misroute, last_chance.track != result.track),
+                f"coupling over {speed_text(limits.coupling_mps, 'metric')}": (
+                    advices[-1].risks.coupling_overspeed,
+                    too_fast,
+                ),
             }
-            if before_park.track != result.listed_track:
+            if last_chance.track != result.listed_track:
                 del forecasts["misroute"]  # it had happened already
             for event, forecast in forecasts.items():
                 tally.forecasts.setdefault(event, []).append(forecast)

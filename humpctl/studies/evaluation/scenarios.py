@@ -1,13 +1,14 @@
 """The trains that policies are compared on."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from typing import Literal
 
 import numpy as np
 from scipy.optimize import brentq
 
+from humpctl.advisor.model import Model
 from humpctl.errors import InputError
 from humpctl.studies.evaluation.fixed_plan import planned
 from humpctl.studies.evaluation.shared_tables import SharedTables
@@ -36,6 +37,8 @@ class Scenario:
     """Tracks are anything from empty to just able to take the train's cuts, as over a whole day."""
     exact: bool = False
     """humpctl is told that the yard is just as drawn, so it needs no survey. The thesis's trio always is."""
+    model: Model = field(default_factory=Model)
+    """The site's settings. Every policy aims for its limits."""
 
     @property
     def shift_trains(self) -> int:
@@ -95,7 +98,8 @@ def trio_speed_mps(yard: Yard, scenario: Scenario) -> float:
 
     def excess(speed_mps: float) -> float:
         plans = [
-            planned(yard, replace(job, humping_speed_mps=speed_mps), scenario.site(Site()), tables) for job in trios
+            planned(yard, replace(job, humping_speed_mps=speed_mps), scenario.site(Site()), tables, scenario.model)
+            for job in trios
         ]
         risk = sum(cut.message.risks.misrouted_wagons for _, cuts in plans for cut in cuts)
         return risk / len(trios) - TRIO_STATIC_RISK

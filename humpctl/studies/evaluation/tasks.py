@@ -48,7 +48,9 @@ def tune(task: Tuning) -> dict[float, Lookup]:
     lookups = {}
     for speed_mps in task.speeds_mps:
         trains = (replace(job, humping_speed_mps=speed_mps) for job in scenario.jobs(yard, 0, task.trains))
-        lookups[speed_mps] = tune_lookup(yard, (fixed_plan(yard, job, scenario.site(Site()), tables) for job in trains))
+        lookups[speed_mps] = tune_lookup(
+            yard, (fixed_plan(yard, job, scenario.site(Site()), tables, scenario.model) for job in trains)
+        )
     return lookups
 
 

@@ -1,0 +1,120 @@
+"""Two trains at once, on a yard with a scissors crossover."""
+
+from dataclasses import replace
+
+import pytest
+
+from humpctl.advisor.core import Advisor
+from humpctl.errors import InputError
+from humpctl.messages.inputs import Resume, SectionState, Shunting, TrackState, TrainList
+from humpctl.messages.outputs import HumpingSpeed
+from humpctl.studies.closed_loop import START_UNIX_S, hump
+from humpctl.yard.loading import load_yard
+from humpsim.results import Summary
+from humpsim.scenario import Site
+from humpsim.two_trains import TwoTrains
+from tests.advisor.scene import TABLES, Scene
+from tests.helpers import Run, job_of, loaded
+
+APART = (("1", "9", "5", "12", "3", "16"), ("17", "25", "21", "28", "19", "32"))
+CROSSING = (("1", "9", "5", "24", "3", "16"), ("17", "25", "21", "28", "7", "32"))
+
+
+@pytest.fixture(scope="module")
+def two():
+    return load_yard("two-crests").stated_exact()
+
+
+def humped(yard, tracks, obeys=True):
+    jobs = tuple(
+        replace(job_of(yard, *map(loaded, own), train_id=crest, seed=len(crest) + n), crest=crest)
+        for n, (crest, own) in enumerate(zip(yard.crests, tracks, strict=True))
+    )
+    trains = TwoTrains(yard, jobs, START_UNIX_S, Site(follows_speed_advice=obeys))
+    return trains, Run(trains.results, hump(trains, Advisor(yard).handle, TABLES.build))
+
+
+def assert_sound(trains, run):
+    summary = Summary.of(run.results)
+    assert (trains.conflicts, trains.crowded, summary.misrouted_cuts, summary.held_cuts) == (0, 0, 0, 0)
+    assert summary.entry_advices == summary.entries == 36
+    assert not run.raised()
+
+
+def test_two_trains_whose_routes_are_apart_never_wait_for_each_other(two):
+    trains, run = humped(two, APART)
+    assert_sound(trains, run)
+    assert not [advice for advice in run.of(HumpingSpeed) if "slot" in advice.reason]
+
+
+def test_a_cut_that_must_cross_gets_a_slot(two):
+    trains, run = humped(two, CROSSING)
+    assert_sound(trains, run)
+    assert {advice.crest for advice in run.of(HumpingSpeed) if "slot" in advice.reason} == {"north", "south"}
+
+
+def test_the_same_cuts_conflict_if_the_drivers_keep_their_speed(two):
+    assert humped(two, CROSSING, obeys=False)[0].conflicts
+
+
+@pytest.mark.parametrize("tracks", [(("20", "1", "30"), ("2", "3", "18")), (("1", "21", "2"), ("31", "26", "4"))])
+def test_trains_that_both_begin_with_crossing_cuts_do_not_wait_for_each_other_for_ever(two, tracks):
+    assert_sound(*humped(two, [own * 2 for own in tracks]))
+
+
+@pytest.fixture
+def scene(two):
+    scene = Scene(two)
+    scene.report()
+    return scene
+
+
+def trains_at(scene):
+    return [train and train.train_id for train in scene.advisor.view.trains()]
+
+
+def test_a_train_names_its_crest_or_goes_to_the_home_of_most_of_its_tracks(scene):
+    scene.list(loaded("20"), loaded("1"), loaded("30"))
+    assert trains_at(scene) == [None, "T"]
+    scene.send(TrainList, train_id="T", cuts=(loaded("20"),), crest="north")
+    assert trains_at(scene) == ["T", None]
+    with pytest.raises(InputError, match="no crest 'west'; it has north, south"):
+        scene.send(TrainList, train_id="U", cuts=(loaded("20"),), crest="west")
+
+
+def test_a_yard_with_one_crest_refuses_a_name(yard):
+    with pytest.raises(InputError, match="no crest 'north'"):
+        Scene(yard).send(TrainList, train_id="U", cuts=(loaded("20"),), crest="north")
+
+
+def holds(scene):
+    return [[hold.id for hold in state.holds] for state in scene.advisor.hump_states]
+
+
+def test_an_engine_at_one_crest_holds_only_the_other_s_crossing_cuts(scene):
+    scene.send(TrainList, train_id="S", cuts=(loaded("20"), loaded("30")), crest="south")
+    scene.send(Shunting, active=True, crest="north")
+    assert holds(scene) == [["shunting"], []]
+    scene.send(TrainList, train_id="S", cuts=(loaded("2"), loaded("30")), crest="south")
+    assert (holds(scene), scene.advisor.humping_speeds[1].speed_mps) == ([["shunting"], ["crossing:north"]], 0)
+    scene.send(Resume, hold="shunting", crest="north")
+    assert holds(scene) == [[], []]
+
+
+def test_wagons_in_the_way_hold_the_cuts_of_both_crests(scene):
+    for crest in ("north", "south"):
+        scene.send(TrainList, train_id=crest, cuts=(loaded("2"),), crest=crest)
+    scene.send(SectionState, section="r3-2", occupied=True)
+    scene.wait(1)
+    assert [speed.speed_mps for speed in scene.advisor.humping_speeds] == [0, 0]
+
+
+def test_both_crests_trains_and_learning_outlast_a_restart(two):
+    scene = Scene(load_yard("two-crests"))
+    scene.hump(replace(job_of(two, loaded("20"), loaded("3")), crest="south"))
+    scene.send(TrainList, train_id="S", cuts=(loaded("20"),))
+    scene.send(TrackState, track="20", free_length_m=77.0)
+    learned = scene.advisor.learned
+    scene.hand_over()
+    assert (trains_at(scene), scene.advisor.view.tracks()["20"].free_m) == ([None, "S"], 77)
+    assert (learned.survey.cuts, scene.advisor.learned.crests["south"].survey.cuts) == (0, 2)
