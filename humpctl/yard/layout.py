@@ -203,6 +203,8 @@ class Yard:
 
     def tree(self, crest: str | None = None) -> "Yard":
         """The routes from that crest, or from the first."""
+        if crest is not None and crest == self.crest:
+            return self
         if crest is not None and crest not in self.crests:
             raise InputError(
                 f"yard {self.id} has no crest {crest[:64]!r}" + f"; it has {some_of(self.crests)}" * bool(self.crests)

@@ -50,6 +50,7 @@ class _Wire:
         self._positions = {position.sections[0]: position.id for position in yard.positions.values()}
         self._simulator: Simulator | TwoTrains | None = None
         self._ready, self._planned, self._answered = asyncio.Event(), asyncio.Event(), asyncio.Event()
+        self._unplanned: set[str] = set()
         self._asked_s: dict[str, float] = {}
         self.latencies_s: list[float] = []
 
@@ -66,10 +67,14 @@ class _Wire:
     async def hump(self, simulator: Simulator | TwoTrains, tell: Callable[[str], None]) -> None:
         self._simulator = simulator
         self._planned.clear()
+        trains = simulator.trains if isinstance(simulator, TwoTrains) else [simulator]
+        self._unplanned = {train.job.train_id for train in trains}
         await self.send_all(simulator.announce())
         await _happens(self._planned, _PLAN_S)  # with no plan the hump goes ahead, on fallback advice
         await self.send_all(simulator.push(time.time()))
-        tell(f"Humping train {simulator.job.train_id}, at {self._speedup:g} times real time.")
+        tell(
+            f"Humping train {' and '.join(train.job.train_id for train in trains)}, at {self._speedup:g} times real time."
+        )
         due_s, told = time.monotonic(), False
         while not simulator.at_rest:
             if simulator.finished_s is not None and not told:
@@ -125,8 +130,10 @@ class _Wire:
         if simulator is None:
             return
         simulator.receive(message)
-        if isinstance(message, Plan) and message.train_id == simulator.job.train_id:
-            self._planned.set()
+        if isinstance(message, Plan):
+            self._unplanned.discard(message.train_id)
+            if not self._unplanned:
+                self._planned.set()
         if isinstance(message, Advice) and message.stage == "entry" and message.position in self._asked_s:
             self.latencies_s.append(time.perf_counter() - self._asked_s.pop(message.position))
             if not self._asked_s:

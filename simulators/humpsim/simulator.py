@@ -40,7 +40,7 @@ class Simulator:
         site: Site | None = None,
         truths: list[Truth] | None = None,
     ) -> None:
-        yard = self._yard = yard.tree(job.crest) if yard.crests else yard
+        yard = self._yard = yard.tree(job.crest)
         job = replace(job, free_lengths_m={name: m for name, m in job.free_lengths_m.items() if name in yard.routes})
         site = self._site = site or Site()
         staged = stage(yard, job, site.faults)

@@ -118,3 +118,9 @@ def test_both_crests_trains_and_learning_outlast_a_restart(two):
     scene.hand_over()
     assert (trains_at(scene), scene.advisor.view.tracks()["20"].free_m) == ([None, "S"], 77)
     assert (learned.survey.cuts, scene.advisor.learned.crests["south"].survey.cuts) == (0, 2)
+
+
+def test_one_crest_s_tree_serves_as_a_yard_by_itself(two):
+    south = two.tree("south")
+    run = Scene(south).hump(replace(job_of(south, loaded("20"), loaded("3")), crest="south"))
+    assert len(run.advices()) == 6

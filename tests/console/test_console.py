@@ -236,3 +236,22 @@ def test_when_data_stops_the_page_says_so_and_blanks_the_speeds(site, page, froz
     finally:
         process.send_signal(signal.SIGCONT)
     expect(page.locator("#speed .figure")).to_have_text(f"{advised_mps(site):.1f}")
+
+
+def test_a_yard_with_two_crests_shows_both_and_lists_a_train_for_the_chosen_one(site, tmp_path):
+    (tmp_path / "two.toml").write_text(f'format = 1\nyard = "two-crests"\n[console]\ntoken = "{TOKEN}"\n')
+    with daemon_on(site.port, tmp_path, "--config", tmp_path / "two.toml") as daemon:
+        daemon.wait_ready()
+        page = site.browser.new_page(viewport={"width": 1920, "height": 1080})
+        page.goto(f"{daemon.url}/#token={TOKEN}")
+        expect(page.locator("#state")).to_have_text("north: IDLE · south: IDLE")
+        page.get_by_role("tab", name="south").click()
+        upload(page, "8.csv", LIST)
+        expect(page.locator('tr[data-cut="1"] td').nth(3)).to_have_text("80")
+        for _ in range(2):
+            page.click("button[name=unit]")
+        expect(page.locator('tr[data-cut="1"] td').nth(3)).to_have_text("88")
+        expect(page.locator("#upper .card").nth(1)).to_contain_text("mph")
+        page.get_by_role("tab", name="north").click()
+        expect(page.locator("#train")).to_contain_text("No train is listed.")
+        page.close()

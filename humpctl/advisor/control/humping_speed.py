@@ -97,6 +97,8 @@ def _slot_mps(state: YardState, slot: Slot) -> float:
         slot.cut.free_m - tuning.SURELY_FREE_M - place_m,
         train.schedule.speed_mps * train.schedule.moving,
     )
+    if to_go_m <= 0 and speed_mps and train.schedule.anchored and wait_s < tuning.TOO_LATE_TO_BRAKE_S:
+        return math.inf
     if wait_s == math.inf or to_go_m <= 0:
         return stopping_mps
     if speed_mps * wait_s <= to_go_m:

@@ -48,7 +48,7 @@ def page_of(yard: Yard, brief: Brief, found: Design, whole: Yard | None = None) 
         f"The hard track is {found.hard_track}, whose design point lies {found.height_m:.2f} m below the crest.",
     ]
     if rules := sum(one.basis != "physics" for one in found.failed):
-        findings.append(f"{rules} of those that fail are Ukrainian rules, which may not apply on another railway.")
+        findings.insert(1, f"Ukrainian rules, which may not apply on another railway, account for {rules} of those.")
     findings += filter(None, [found.shortfall])
     if found.allowed_speed_mps:
         findings.append(f"The intervals allow a humping speed of {found.allowed_speed_mps:.2f} m/s.")
