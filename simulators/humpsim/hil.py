@@ -72,9 +72,8 @@ class _Wire:
         await self.send_all(simulator.announce())
         await _happens(self._planned, _PLAN_S)  # with no plan the hump goes ahead, on fallback advice
         await self.send_all(simulator.push(time.time()))
-        tell(
-            f"Humping train {' and '.join(train.job.train_id for train in trains)}, at {self._speedup:g} times real time."
-        )
+        names = " and ".join(train.job.train_id for train in trains)
+        tell(f"Humping train {names}, at {self._speedup:g} times real time.")
         due_s, told = time.monotonic(), False
         while not simulator.at_rest:
             if simulator.finished_s is not None and not told:

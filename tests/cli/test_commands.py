@@ -61,7 +61,7 @@ def test_train_prints_a_payload_that_the_daemon_takes(cli):
         ((*DOMAIN, "--wagons", "gondola"), "is not TYPE:GROSS_T"),
         ((*DOMAIN, "--wagons", "barge:50"), "unknown wagon type"),
         ((*DOMAIN, "--track", "33"), "has no track '33'; it has 1, 2, 3, 4, 5, 6, 7, 8 and 24 more"),
-        ((*DOMAIN, "--yard", "smal"), "the built-in yards are reference and small"),
+        ((*DOMAIN, "--yard", "smal"), "the built-in yards are reference, small, master-group"),
         ((*DOMAIN, "--free-length-m", 900), "only 850 m long"),
         ((*DOMAIN, "--wind-mps", "nan"), "--wind-mps"),
         ((*DOMAIN, "--plot", "/no/such/folder/x.png"), "cannot write the plot"),

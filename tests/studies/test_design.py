@@ -43,7 +43,7 @@ def test_the_reference_yard(design, tmp_path):
     assert len(found["intervals"]) == 2 * (31 + 10)
     assert found["intervals"][0]["interval_s"] == pytest.approx(6.45, abs=0.2)  # the guide's, on much the same hump
     page = (tmp_path / "design.html").read_text()
-    assert page.count("<svg") == 1
+    assert page.count("<svg") == 2
     assert not any(text in page for text in ("<script", "<img", "<link"))
 
 

@@ -39,7 +39,7 @@ def test_trains_made_from_a_profile_count_back_to_it(yard):
         parting={"1": 0.3, "3": 0.1, "5": 0.6},
     )
     again = count(yard, [job.cuts for job in jobs(yard, 60, 1, traffic=profile)]).profile
-    for name, value in profile.model_dump().items():
+    for name, value in profile.model_dump(exclude={"stock"}).items():
         counted = getattr(again, name)
         counted = {key: share for key, share in counted.items() if share} if isinstance(counted, dict) else counted
         assert counted == pytest.approx(value, abs=0.03), name
@@ -54,7 +54,7 @@ def test_the_profile_of_a_list_feeds_the_simulator(cli, yard, tmp_path):
     path = tmp_path / "own.toml"
     found = json_of(cli("traffic", SAMPLE, SAMPLE, "--out", path, "--report", tmp_path / "own.html", "--json"))
     assert (found["trains"], found["wagons"], found["cuts"]) == (2, 114, 58)
-    assert load_profile(path, yard).model_dump() == found["profile"]
+    assert load_profile(path, yard).model_dump(mode="json") == found["profile"]
     assert (tmp_path / "own.html").read_text().count("<svg") == 3
     path.write_text(path.read_text().replace("train_wagons = 57", "train_wagons = 4"))
     run = json_of(cli("evaluate", "--traffic", path, "--trains", 1, "--policy", "static", "--workers", 1, "--json"))
@@ -68,7 +68,7 @@ def test_the_profile_of_a_list_feeds_the_simulator(cli, yard, tmp_path):
     ("text", "expected"),
     [
         ("train_wagons = 5", "format: missing"),
-        ("format = 2", "reads format 1"),
+        ("format = 3", "reads format 2"),
         ('{"trains": 1}', "this is JSON"),
         ("format = 1\nwagons = 5", "wagons: unknown field"),
         ("format = 1\ntypes = {tank = 0.5}", "types: the shares add up to 0.500"),

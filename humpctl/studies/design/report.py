@@ -57,14 +57,21 @@ def page_of(yard: Yard, brief: Brief, found: Design, whole: Yard | None = None) 
 
 def _checks(found: Design) -> Part:
     rows = [
-        (one.name, one.where, f"{cell(one.value, 'g')} {one.unit}".strip(), one.limit, one.verdict, one.basis)
+        (
+            one.name + " †" * (one.basis != "physics"),
+            one.where,
+            f"{cell(one.value, 'g')} {one.unit}".strip(),
+            one.limit,
+            one.verdict,
+        )
         for one in found.checks
     ]
     note = (
+        "† marks a Ukrainian rule, which may not apply elsewhere. The rest is physics, with the guide's runners. "
         "Capacity is by formula, against --arriving-wagons, which is assumed unless given. Power and park entries "
         "are for favourable weather at the highest humping speed, the rest for adverse weather at the nominal one."
     )
-    return Part("Checks", ("check", "where", "value", "limit", "verdict", "basis"), rows, [note])
+    return Part("Checks", ("check", "where", "value", "limit", "verdict"), rows, [note])
 
 
 def _runners(route: Route, brief: Brief, found: Design) -> Part:
