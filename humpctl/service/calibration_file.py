@@ -39,7 +39,8 @@ class CalibrationFile:
 
     def save(self, learned: Learned) -> None:
         """All or nothing, even if the power fails. Raises `OSError`."""
-        content = {"format": CALIBRATION_FORMAT, "yard": self._yard_id, "learned": learned.model_dump()}
+        figures = learned.model_dump(exclude=None if learned.crests else {"crests"})
+        content = {"format": CALIBRATION_FORMAT, "yard": self._yard_id, "learned": figures}
         draft = self.path.with_suffix(".new")
         with draft.open("w", encoding="utf-8") as file:
             json.dump(content, file, indent=1)

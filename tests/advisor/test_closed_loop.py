@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from humpctl.advisor.core import Advisor
 from humpctl.advisor.planning import TablesReady
 from humpctl.messages.inputs import Humping, SectionState, TrackState, Weather
 from humpctl.messages.outputs import Alarm, Plan
@@ -69,7 +70,9 @@ def test_a_light_wagon_that_rolls_well_is_not_taken_to_roll_for_ever(exact_yard,
 def test_other_layouts(small_yard):
     for layout in (small_yard, one_position_yard()):
         trains = [replace(job, free_lengths_m=dict.fromkeys(layout.routes, 350.0)) for job in jobs(layout, 4, seed=2)]
-        summary = Summary.of(run_trains(layout.stated_exact(), trains))
+        # With its last position before a switch, a yard keeps the coupling limits only at the advised speed.
+        results = run_trains(layout, trains, Site(follows_speed_advice=True), Advisor(layout.stated_exact()))
+        summary = Summary.of(results)
         assert summary.entry_advices == summary.entries >= summary.cuts
         assert summary.cuts_over_5_kmh <= 0.15 * summary.cuts
         assert summary.cuts_over_10_kmh == summary.stalled_cuts == 0

@@ -68,6 +68,6 @@ def test_a_weighbridge_corrects_the_listed_mass(exact_yard):
     after = deliver(advisor.handle, [Weighbridge(ts=TS, train_id="T", cut=1, gross_t=85)])
     plans = [message for message in before + after if isinstance(message, Plan)]
     assert plans[1].cuts[0].mode[1] < plans[0].cuts[0].mode[1] - 0.2
-    for wrong, cause in (({"cut": 2, "gross_t": 50}, "not listed"), ({"cut": 1, "gross_t": 5000}, "outside 8 to 140")):
+    for wrong, cause in (({"cut": 2, "gross_t": 50}, "not listed"), ({"cut": 1, "gross_t": 5000}, "outside 8 to 160")):
         with pytest.raises(InputError, match=cause):
             advisor.handle(Weighbridge(ts=TS, train_id="T", **wrong))

@@ -103,9 +103,9 @@ def test_technical_capacity_is_where_the_costs_cross():
 
 
 def test_the_command(cli, tmp_path):
-    speeds = [item for speed in (0.5, 0.8, 1.1, 1.4, 1.7) for item in ("--speed-mps", speed)]
+    speeds = [item for speed in (0.5, 1.0, 1.5, 2.0, 3.0) for item in ("--speed-mps", speed)]
     found = json_of(cli(*TINY, *speeds, "--trains", 2, "--days", 1, "--json", "--report", tmp_path / "days.html"))
-    assert 0.5 <= found["best_speed_mps"] < 1.7
+    assert 0.5 <= found["best_speed_mps"] < 3.0
     assert found["curve"][0]["misrouted_share"] < found["curve"][-1]["misrouted_share"]
     assert [(curve["policy"], curve["sigma_mps"]) for curve in found["curves"]] == [
         (policy, sigma) for sigma in (0.2, 0.4) for policy in ("humpctl", "static")
