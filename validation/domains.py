@@ -12,6 +12,7 @@ from humpctl.modes.trial import Trial
 from humpctl.physics.arrays import Floats
 from humpctl.physics.replicas import Randomness, draw_replicas
 from humpctl.physics.series import Mode, Series
+from humpctl.studies.domain_corners import corners
 from humpctl.yard.layout import Yard
 from validation.cases import varied_trials
 
@@ -39,7 +40,8 @@ def promises(yard: Yard, cuts: int, seed: int) -> Promises:
         replicas = draw_replicas(trial.course.cut, yard.most_bends, FRESH_REPLICAS, Randomness(), rng)
         fresh = Trial(trial.course, Series(trial.series.forces, replicas), limits, free_length_m)
         at_allowance = (limits.allowed - 1.5) / limits.replicas
-        for mode in {domain.fast.set_mps, domain.slow.set_mps, domain.slowest_aimed.set_mps}:
+        modes = {name: corner.set_mps for name, corner in corners(trial, domain).items()}
+        for mode in set(modes.values()):
             own, real = trial.outcome(mode), fresh.outcome(mode)
             checks = {
                 "entry": (own.entry_overspeed > at_allowance, real.entry_overspeed, limits.tolerated_probability),
@@ -49,7 +51,7 @@ def promises(yard: Yard, cuts: int, seed: int) -> Promises:
                     limits.tolerated_probability,
                 ),
                 "severe": (trial.severe_excess(mode) > -0.1, real.coupling_severe, limits.rare_probability),
-                "stall": (mode == domain.slow.set_mps, real.stall, limits.rare_probability),
+                "stall": (mode == modes["slow"], real.stall, limits.rare_probability),
             }
             for event, (binds, share, promised) in checks.items():
                 found.made[event] += binds

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from humpctl.yard.wagons import Cut
 
 _WAGON = re.compile(r"(?:(\d{1,3})\s*[x*]\s*)?([a-z][\w-]*)\s*:\s*(\d+\.?\d*)(?:\s*:\s*(\d+))?")
-_CORNERS = ("fast", "slow", "slowest_aimed")
 
 
 def domain(
@@ -97,23 +96,26 @@ def _rounded(speeds_mps: tuple[float, ...]) -> list[float]:
 def _as_json(trial: "Trial", found: "Domain") -> dict[str, object]:
     from dataclasses import asdict
 
-    corners = {name: getattr(found, name) for name in _CORNERS}
+    from humpctl.studies.domain_corners import corners, vertices
+
+    named = corners(trial, found)
     return {
         "exists": found.exists,
         "failures": found.failures,
         "replicas": trial.limits.replicas,
         "allowed": trial.limits.allowed,
         "positions": [position.id for position in trial.positions],
-        "vertices": [_rounded(vertex) for vertex in found.vertices],
-        **{name: _rounded(corner.real_mps) for name, corner in corners.items()},
-        "risks": {name: asdict(trial.outcome(corner.set_mps)) for name, corner in corners.items()},
+        "vertices": [_rounded(vertex) for vertex in vertices(trial, found)],
+        **{name: _rounded(corner.real_mps) for name, corner in named.items()},
+        "risks": {name: asdict(trial.outcome(corner.set_mps)) for name, corner in named.items()},
     }
 
 
 def _modes(trial: "Trial", found: "Domain") -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
+    from humpctl.studies.domain_corners import corners
+
     rows = []
-    for name in _CORNERS:
-        corner = getattr(found, name)
+    for name, corner in corners(trial, found).items():
         outcome = trial.outcome(corner.set_mps)
         shares = (outcome.entry_overspeed, outcome.coupling_overspeed, outcome.stall)
         speeds = [f"{speed_mps:.2f}" for speed_mps in corner.real_mps]
@@ -137,10 +139,12 @@ def _write_report(trial: "Trial", found: "Domain", shifts: "Shifts", title: str,
 
 
 def _print(trial: "Trial", found: "Domain", title: str) -> None:
+    from humpctl.studies.domain_corners import vertices
+
     c.print_table(title, *_modes(trial, found))
     limits, out = trial.limits, c.console()
-    vertices = ", ".join(f"({', '.join(f'{v:.2f}' for v in vertex)})" for vertex in found.vertices)
-    out.print(f"Vertices: {vertices}")
+    points = ", ".join(f"({', '.join(f'{v:.2f}' for v in vertex)})" for vertex in vertices(trial, found))
+    out.print(f"Vertices: {points}")
     out.print(f"Judged on {limits.replicas} replicas, of which {limits.allowed} may enter or couple too fast.")
     for failure in found.failures:
         out.print(f"No domain: {failure}. The modes above are the best that can be done.", style="red")

@@ -20,7 +20,6 @@ from humpctl.physics.arrays import Floats
 from humpctl.physics.kernel import FULL_POWER_MPS, RELEASED_MPS
 from humpctl.physics.series import Mode
 
-_SAME_VERTEX_MPS = 0.02
 _BEND_MPS = 0.5
 _TOO_FAST = "no braking keeps the coupling speed without stopping the cut"
 _STALLS = "the speed limits can be kept only at the risk of a stall"
@@ -36,13 +35,6 @@ class Slice:
     slowest: Bound
     fastest: Bound
     aimed_from_mps: float | None
-
-
-@dataclass(frozen=True)
-class Corner:
-    set_mps: Mode
-    real_mps: Mode
-    """The mean exit speeds. They differ from the set speeds where a position is near the end of its reach."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +58,10 @@ class Domain:
     """The first position's."""
     slices: tuple[Slice, ...]
     """The second position's along the first one's range, where a third follows."""
-    fast: Corner
-    slow: Corner
-    slowest_aimed: Corner
-    """The fast mode, where no mode reaches the standing wagons."""
-    vertices: tuple[Mode, ...]
-    """Clockwise from the slow mode, as real speeds."""
+    fast: Mode
+    """As fast as it may be at every position."""
+    breaks_mps: tuple[float, float]
+    """First set speeds where the top edge leaves free rolling, and where the bottom one meets full power."""
 
     @property
     def exists(self) -> bool:
@@ -113,6 +103,7 @@ def build_domain(trial: Trial, slices: int = 4) -> Domain:
         aimed_mps = first.aimed_from_mps and max(first.aimed_from_mps, low_mps)
         first = replace(first, slowest=Bound(low_mps, first.slowest.limit), aimed_from_mps=aimed_mps)
     low_mps, high_mps = first.slowest.speed_mps, first.fastest.speed_mps
+    top_mps, bottom_mps = low_mps, high_mps
     pieces: list[Slice] = []
     if len(trial.positions) >= 3:
         top_mps, bottom_mps = _edge_breaks(trial, low_mps, high_mps)
@@ -122,24 +113,8 @@ def build_domain(trial: Trial, slices: int = 4) -> Domain:
         along_mps.add(min(top_mps + _BEND_MPS, high_mps))
         for speed_mps in sorted(along_mps):
             pieces.append(slice_after(trial, (speed_mps,), near=pieces[-1] if pieces else None))
-        by_speed = {piece.before[0]: piece for piece in pieces}
-        slow: Mode = (low_mps, pieces[0].slowest.speed_mps)
-        outline = [slow, *((v, by_speed[v].fastest.speed_mps) for v in (low_mps, top_mps, high_mps))]
-        outline += [(v, by_speed[v].slowest.speed_mps) for v in (high_mps, bottom_mps)]
-    else:
-        slow = (low_mps,)
-        outline = [slow, (high_mps,)]
     fast = complete(trial, (high_mps, *(piece.fastest.speed_mps for piece in pieces[-1:])))
-    aimed = _slowest_aimed(trial, first, pieces)
-    return Domain(
-        failures=_failures(trial, fast.set_mps, low_mps),
-        first=first,
-        slices=tuple(pieces),
-        fast=fast,
-        slow=complete(trial, slow, fast.set_mps),
-        slowest_aimed=fast if aimed is None else complete(trial, aimed, fast.set_mps),
-        vertices=_distinct([real_speeds_mps(trial, point) for point in outline]),
-    )
+    return Domain(_failures(trial, fast, low_mps), first, tuple(pieces), fast, (top_mps, bottom_mps))
 
 
 def slice_after(trial: Trial, before: Mode, near: Slice | None = None, *, aimed: bool = True) -> Slice:
@@ -156,22 +131,15 @@ def slice_after(trial: Trial, before: Mode, near: Slice | None = None, *, aimed:
     return Slice(before, bounds.reach, slowest, fastest, aimed_from_mps)
 
 
-def complete(trial: Trial, start: Mode, near: Mode | None = None) -> Corner:
+def complete(trial: Trial, start: Mode, near: Mode | None = None) -> Mode:
     """The mode that begins with `start` and goes on as fast as it may. `near` is a guess at it."""
     mode = start
     while len(mode) < len(trial.positions):
         mode = (*mode, PositionBounds(trial, mode).fastest(near[len(mode)] if near else None).speed_mps)
-    return Corner(mode, real_speeds_mps(trial, mode))
-
-
-def real_speeds_mps(trial: Trial, start: Mode) -> Mode:
-    """The mean exit speeds that these set speeds give, with any later positions released."""
-    mode = (*start, *[RELEASED_MPS] * (len(trial.positions) - len(start)))
-    return tuple(float(trial.exit_speeds_mps(mode, position).mean()) for position in range(len(start)))
+    return mode
 
 
 def _edge_breaks(trial: Trial, low_mps: float, high_mps: float) -> tuple[float, float]:
-    """First set speeds where the top edge leaves free rolling, and where the bottom one meets full power."""
     second = PositionBounds(trial, (low_mps,))
 
     def speed_excess(speed_mps: float) -> float:
@@ -186,20 +154,10 @@ def _edge_breaks(trial: Trial, low_mps: float, high_mps: float) -> tuple[float, 
     return low_mps if top_mps is None else top_mps, high_mps if bottom_mps is None else bottom_mps
 
 
-def _slowest_aimed(trial: Trial, first: Slice, pieces: list[Slice]) -> Mode | None:
-    if first.aimed_from_mps is None:
-        return None
-    if len(trial.positions) == 2:
-        return (first.aimed_from_mps,)
-    near = min(pieces, key=lambda piece: abs(piece.before[0] - (first.aimed_from_mps or 0.0)))
-    second = slice_after(trial, (first.aimed_from_mps,), near)
-    return first.aimed_from_mps, second.aimed_from_mps or second.fastest.speed_mps
-
-
 def judged_by(domain: Domain, trial: Trial) -> Domain:
     """The same domain, which exists or not as it would for another series of the same cut."""
-    fast = complete(trial, (), domain.fast.set_mps)
-    return replace(domain, failures=_failures(trial, fast.set_mps, domain.first.slowest.speed_mps))
+    fast = complete(trial, (), domain.fast)
+    return replace(domain, failures=_failures(trial, fast, domain.first.slowest.speed_mps))
 
 
 def _failures(trial: Trial, fast: Mode, slowest_first_mps: float) -> tuple[str, ...]:
@@ -239,11 +197,3 @@ def _can_stop(trial: Trial, slowest_first_mps: float) -> bool:
     # A bad roller's slowest mode may be no braking at all, but to be stopped it need only reach the second position.
     modes = [(share * slowest_first_mps, FULL_POWER_MPS, *later) for share in (1.0, 0.75, 0.5, 0.25)]
     return any(trial.entry_speeds_mps(mode, 1).all() and not trial.exit_speeds_mps(mode, 1).any() for mode in modes)
-
-
-def _distinct(points: list[Mode]) -> tuple[Mode, ...]:
-    kept: list[Mode] = []
-    for point in points:
-        if all(np.abs(np.subtract(point, other)).max() > _SAME_VERTEX_MPS for other in kept):
-            kept.append(point)
-    return tuple(kept)

@@ -25,7 +25,7 @@ def shortfall(yard: Yard, limits: Limits) -> str | None:
         for route in tree.routes.values():
             for name, gross_t in _WAGONS_T.items():
                 trial = _trial(tree, route, gross_t, limits)
-                if conflict(trial, complete(trial, ()).set_mps):
+                if conflict(trial, complete(trial, ())):
                     found.setdefault(name, set()).add(route.track)
     if not found:
         return None

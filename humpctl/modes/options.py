@@ -103,7 +103,7 @@ class CutModes:
             piece = slice_after(trial, start)
             high_mps = piece.fastest.speed_mps
             start = (*start, float(_preferred_mps(np.array(piece.aimed_from_mps or high_mps), np.array(high_mps))))
-        self.preferred: Mode = complete(trial, start, self.domain.fast.set_mps).set_mps
+        self.preferred: Mode = complete(trial, start, self.domain.fast)
         if trial.course.route.shares_park:
             self.preferred = (*start, compromise_mps(trial, PositionBounds(trial, start), self.preferred[-1]))
         self.table = Table(trial, self.domain, later_mps=self.preferred[self.dimensions :])

@@ -8,9 +8,10 @@ from matplotlib.figure import Figure, FigureBase
 
 from humpctl.errors import InputError
 from humpctl.modes.bounds import PositionBounds
-from humpctl.modes.domain import Domain, Slice, build_domain, complete, real_speeds_mps
+from humpctl.modes.domain import Domain, Slice, build_domain, complete
 from humpctl.modes.trial import Trial
 from humpctl.physics.series import Mode
+from humpctl.studies.domain_corners import corners, real_speeds_mps, vertices
 from humpctl.studies.domain_shifts import Shifts, Variant
 from humpctl.studies.page import COLOURS
 
@@ -43,14 +44,14 @@ def draw_domain(trial: Trial, domain: Domain, figure: FigureBase) -> None:
         _polygon(plane, trial, domain)
     else:
         _interval(plane, trial, domain)
-    for name, marker in _MARKS.items():
-        point = (*getattr(domain, name).real_mps, 0)[:2]
+    for name, corner in corners(trial, domain).items():
+        point, marker = (*corner.real_mps, 0)[:2], _MARKS[name]
         size, face = (14, "none") if marker == "o" else (9, "black")
         plane.plot(*point, marker, color="black", markersize=size, mfc=face, label=f"{name.replace('_', ' ')} mode")
     plane.set_xlabel(f"mean exit speed at {positions[0].id}, m/s")
     plane.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=3, frameon=False, fontsize=9)
     plane.grid(alpha=0.25)
-    middle = complete(trial, (float(np.mean(domain.band_mps(()))),)).set_mps
+    middle = complete(trial, (float(np.mean(domain.band_mps(()))),))
     for index in range(len(positions)):
         _s_curve(figure.add_subplot(grid[index, 1]), trial, middle[:index])
 
@@ -97,7 +98,7 @@ def _polygon(axes: Axes, trial: Trial, domain: Domain) -> None:
     axes.fill_between(firsts, aims, highs, color=_AIMED, linewidth=0, label="aimed: the park position brakes")
     axes.fill_between(firsts, lows, aims, color=_SHORT, linewidth=0, label="too slow: the window grows")
     axes.plot([*firsts, *firsts[::-1], firsts[0]], [*highs, *lows[::-1], highs[0]], color=_LINE)
-    axes.plot(*zip(*domain.vertices, strict=True), ".", color=_LINE, markersize=10, label="vertices")
+    axes.plot(*zip(*vertices(trial, domain), strict=True), ".", color=_LINE, markersize=10, label="vertices")
     axes.set_ylabel(f"mean exit speed at {trial.positions[1].id}, m/s")
 
 
@@ -109,7 +110,8 @@ def _interval(axes: Axes, trial: Trial, domain: Domain) -> None:
         return
     axes.axvspan(aimed, high, color=_AIMED, label="aimed: the park position brakes")
     axes.axvspan(low, aimed, color=_SHORT, label="too slow: the window grows")
-    modes = [complete(trial, (speed,)).real_mps for speed in np.linspace(*domain.band_mps(()), _SLICES).tolist()]
+    firsts_mps = np.linspace(*domain.band_mps(()), _SLICES).tolist()
+    modes = [real_speeds_mps(trial, complete(trial, (speed_mps,))) for speed_mps in firsts_mps]
     axes.plot(*zip(*modes, strict=True), color=_LINE)
     axes.set_ylim(0, 1.2 * max(mode[1] for mode in modes))
     axes.set_ylabel(f"mean exit speed at {trial.positions[1].id} that follows, m/s")

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 from pydantic import BaseModel, Field
 
-from humpctl.modes.domain import Domain, build_domain, real_speeds_mps
+from humpctl.modes.domain import Domain, build_domain
 from humpctl.modes.trial import Trial
 from humpctl.physics.conditions import Conditions
 from humpctl.physics.series import Mode
+from humpctl.studies.domain_corners import corners, real_speeds_mps, vertices
 from humpctl.studies.page import Part
 
 SPEEDS_MPS = (1.0, 1.5, 2.0, 2.5)
@@ -70,10 +71,8 @@ def _variant(name: str, trial: Trial) -> Variant:
         wind_from_deg=conditions.wind_from_deg,
         exists=domain.exists,
         failures=domain.failures,
-        fast=_rounded(domain.fast.real_mps),
-        slow=_rounded(domain.slow.real_mps),
-        slowest_aimed=_rounded(domain.slowest_aimed.real_mps),
-        vertices=[_rounded(vertex) for vertex in domain.vertices],
+        **{name: _rounded(corner.real_mps) for name, corner in corners(trial, domain).items()},
+        vertices=[_rounded(vertex) for vertex in vertices(trial, domain)],
         size=round(float(size), 3) if domain.exists else 0.0,
         outline=outline,
     )

@@ -9,6 +9,7 @@ from humpctl.modes.limits import Limits
 from humpctl.modes.options import CutModes
 from humpctl.physics.conditions import Conditions
 from humpctl.physics.kernel import RELEASED_MPS
+from humpctl.studies.domain_corners import corners, real_speeds_mps, vertices
 from tests.helpers import CALM, empty, loaded, one_position_yard, trial_for
 from validation import domains
 
@@ -42,17 +43,18 @@ def test_the_named_modes_are_admissible_and_on_the_boundary(yard, cut):
     trial = trial_for(yard, cut, 500)
     domain = build_domain(trial)
     assert domain.exists
-    assert 3 <= len(domain.vertices) <= 6
-    assert domain.slow.set_mps[:2] <= domain.slowest_aimed.set_mps[:2] < domain.fast.set_mps[:2]
-    assert all(admissible(trial, corner.set_mps) for corner in (domain.fast, domain.slow, domain.slowest_aimed))
-    first, second, _ = domain.slow.set_mps
+    assert 3 <= len(vertices(trial, domain)) <= 6
+    fast, slow, slowest_aimed = (corner.set_mps for corner in corners(trial, domain).values())
+    assert slow[:2] <= slowest_aimed[:2] < fast[:2]
+    assert all(admissible(trial, mode) for mode in (fast, slow, slowest_aimed))
+    first, second, _ = slow
     assert trial.outcome((first, second - 0.02, RELEASED_MPS)).stall > 0
 
 
 def test_a_loaded_wagons_fast_mode_is_held_by_the_entry_limit_then_by_coupling(yard):
     trial = trial_for(yard, loaded("1"))
     domain = build_domain(trial)
-    first, second, _ = domain.fast.set_mps
+    first, second, _ = domain.fast
     assert (domain.first.fastest.limit, domain.slices[-1].fastest.limit) == ("entry speed at r2-1", "coupling speed")
     assert trial.outcome((first + 0.03, 3.0, 1.5)).entry_overspeed > ALLOWED
     assert trial.outcome((first, second + 0.03, 0.9)).coupling_overspeed > ALLOWED
@@ -63,7 +65,7 @@ def test_the_window_depends_on_the_mode_only_below_the_aimed_part(yard):
     piece = build_domain(trial).slices[2]
 
     def window_m(second_mps):
-        return trial.outcome(complete(trial, (*piece.before, second_mps)).set_mps).window_m
+        return trial.outcome(complete(trial, (*piece.before, second_mps))).window_m
 
     assert piece.slowest.speed_mps + 0.3 < piece.aimed_from_mps
     assert window_m(piece.aimed_from_mps + 1) == pytest.approx(window_m(piece.aimed_from_mps + 1.5), abs=3)
@@ -90,9 +92,10 @@ def test_a_bad_roller_that_may_not_be_braked_at_the_first_position_can_still_be_
 
 
 def test_a_tail_wind_that_no_braking_can_answer_does_not_hold_the_cut_back_early(yard):
-    domain = build_domain(trial_for(yard, empty("1"), 700, Conditions(1.7, 25, 7, 270, 1.4)))
+    trial = trial_for(yard, empty("1"), 700, Conditions(1.7, 25, 7, 270, 1.4))
+    domain = build_domain(trial)
     assert not domain.exists
-    assert domain.fast.real_mps[1] > 3.5
+    assert real_speeds_mps(trial, domain.fast)[1] > 3.5
 
 
 def test_two_positions_give_an_interval_and_one_gives_a_point(small_yard):

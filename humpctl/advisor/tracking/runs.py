@@ -21,7 +21,7 @@ def new_run(state: YardState, cut: CutState) -> Run:
     trial = prior_trial(cut.consist, basis, state.yard, state.model, rng, timed=bool(state.sensors))
     state.site.loosen(trial.series.replicas, rng)
     if not cut.braking.mode:
-        cut.intend(complete(trial, ()).set_mps)
+        cut.intend(complete(trial, ()))
     estimate = Estimate(trial.course, trial.series, rng, state.site)
     cut.seen = estimate.seen
     estimate.learns = not cut.is_stand_in

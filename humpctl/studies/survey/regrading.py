@@ -38,6 +38,6 @@ def window_saved_m(yard: Yard, belief: Belief, losses_n_per_kn: Floats) -> float
             resistances -= (1 - _MEASURED_SHARE) * (resistances - resistances.mean())
             replicas.departures[FIRST_LOSS_ROW:][: len(losses_n_per_kn)] -= regraded * losses_n_per_kn[:, None]
             trials = (Trial(prior.course, prior.series, prior.limits, s * route.track_length_m) for s in _FREE_SHARES)
-            windows_m.append([trial.outcome(complete(trial, ()).set_mps).window_m for trial in trials])
+            windows_m.append([trial.outcome(complete(trial, ())).window_m for trial in trials])
         saved_m += [built_m - drawn_m for built_m, drawn_m in zip(*windows_m, strict=True)]
     return float(np.mean(saved_m))
