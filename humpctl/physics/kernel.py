@@ -36,7 +36,7 @@ _IDLE_SHARE = 0.03  # of its stroke, which a piston takes from a cut below its s
 # can see that they do not overlap, and turns each loop over a block into whole vectors with no checks.
 _BLOCK = 608
 _V, _T, _REACH, _RESISTANCE, _WIND, _AIR, _BEND, _BRAKE, _PROMISED = (n * _BLOCK for n in range(9))
-_MIDDLE, _ANGLE, _PER_MPS, _ERRORS = (n * _BLOCK for n in range(9, 13))
+_MIDDLE, _ANGLE, _PER_MPS, _BASIC, _ON_TRACK, _ERRORS = (n * _BLOCK for n in range(9, 15))
 _SPARE = _ERRORS + 5 * _BLOCK  # like the errors, one row a position
 _POWERS = _SPARE + 5 * _BLOCK
 _BUFFER = _POWERS + 5 * _BLOCK
@@ -68,19 +68,10 @@ def _load(buffer: Singles, row: int, values: Singles) -> None:
 
 
 @compiled
-def _take_resistance(
-    b: Singles, basic: Singles, departures: Singles, low: int, runs_m: Floats, k: int, length: np.float32
-) -> None:
-    """Fills the row of the resistance that does not go with speed, for the step after node `k`."""
-    on_track, changes = _F((runs_m[0, k + 1] - runs_m[0, k]) / length), departures[ON_TRACK_ROW, low:]
-    for r in range(len(basic)):
-        b[_RESISTANCE + r] = basic[r] * (_F(1) + on_track * changes[r])
-    for n in range(1, len(runs_m)):
-        share = _F((runs_m[n, k + 1] - runs_m[n, k]) / length)
-        if share > 0:
-            losses = departures[FIRST_LOSS_ROW + n - 1, low:]
-            for r in range(len(basic)):
-                b[_RESISTANCE + r] += share * losses[r]
+def _add(b: Singles, to_row: int, share: np.float32, values: Singles, row: int, low: int, high: int) -> None:
+    """Unsigned indices need no check for a count from the end, so the loop vectorises."""
+    for r in range(high - low):
+        b[np.uint64(to_row + r)] += share * values[row, np.uint64(low + r)]
 
 
 @compiled
@@ -119,6 +110,8 @@ def roll(
         _load(b, _WIND, draws[WIND_ROW, low:high])
         if len(departures):
             _load(b, _PER_MPS, departures[PER_MPS_ROW, low:high])
+            _load(b, _BASIC, draws[RESISTANCE_ROW, low:high])
+            _load(b, _ON_TRACK, departures[ON_TRACK_ROW, low:high])
         for p in range(len(passages)):
             if first < passages[p, 1] and last > passages[p, 0]:
                 _load(b, _ERRORS + p * _BLOCK, draws[FIRST_ERROR_ROW + p, low:high])
@@ -131,7 +124,13 @@ def roll(
             place, length = _F(steps[PLACE_M, k]), _F(steps[PLACE_M, k + 1] - steps[PLACE_M, k])
             cos, sin = _F(steps[WIND_COS, k]), _F(steps[WIND_SIN, k])
             if len(departures):
-                _take_resistance(b, draws[RESISTANCE_ROW, low:high], departures, low, stretch_run_m, k, length)
+                on_track = _F((stretch_run_m[0, k + 1] - stretch_run_m[0, k]) / length)
+                for r in range(_BLOCK):
+                    b[_RESISTANCE + r] = b[_BASIC + r] * (_F(1) + on_track * b[_ON_TRACK + r])
+                for n in range(1, len(stretch_run_m)):
+                    run_m = stretch_run_m[n, k + 1] - stretch_run_m[n, k]
+                    if run_m > 0:
+                        _add(b, _RESISTANCE, _F(run_m / length), departures, FIRST_LOSS_ROW + n - 1, low, high)
 
             # The last step's air serves to predict this one's midpoint. It is taken afresh at each entry, so
             # that a roll resumed there gives the same figures as one that ran through.
@@ -144,9 +143,7 @@ def roll(
             for n in range(len(bend_loss)):
                 loss = _F(to_v2 * (bend_loss[n, k + 1] - bend_loss[n, k]))
                 if loss > 0:
-                    factors = draws[FIRST_BEND_ROW + n, low:high]
-                    for r in range(len(factors)):
-                        b[_BEND + r] += loss * factors[r]
+                    _add(b, _BEND, loss, draws, FIRST_BEND_ROW + n, low, high)
 
             for p in range(len(passages)):
                 out = passages[p, 1]
