@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from humpctl.report.evidence import Evidence
 from humpctl.report.fault_rates import FaultRates, Piece, piece_of
 from humpctl.report.period import Period
-from humpctl.report.retarders import Week, retarders_of
+from humpctl.report.retarders import Retarder, Week
 from humpctl.report.symptoms import Comparison, Equipment, Symptom, Verdict
 from humpctl.yard.layout import Yard
 
@@ -41,7 +41,7 @@ def health_of(evidence: Evidence, yard: Yard, period: Period, weeks: int) -> Hea
     to_s = evidence.to_s + 1e-3
     from_s = max(to_s - weeks * WEEK_S, next((cut.unix_s for cut in evidence.cuts), evidence.from_s))
     comparison, rates = Comparison.over(from_s, to_s), FaultRates(evidence, yard)
-    retarders = retarders_of(yard, evidence)
+    retarders = {name: Retarder(position, yard, evidence) for name, position in yard.positions.items()}
 
     symptoms: dict[Piece, list[Symptom]] = defaultdict(list)
     for piece in filter(None, map(piece_of, evidence.standing)):

@@ -39,21 +39,10 @@ class Week(BaseModel):
     scatter_mps: float | None
 
 
-def retarders_of(yard: Yard, evidence: Evidence) -> dict[str, "Retarder"]:
-    places = {
-        one.id: "park" if one is route.park else index
-        for tree in yard.trees
-        for route in tree.routes.values()
-        for index, one in enumerate(route.positions)
-    }
-    peers = {place: [name for name, own in places.items() if own == place] for place in set(places.values())}
-    return {name: Retarder(position, peers[places[name]], evidence) for name, position in yard.positions.items()}
-
-
 class Retarder:
-    def __init__(self, position: Position, peers: list[str], evidence: Evidence) -> None:
-        """Its `peers` are the positions at the same place on their routes, itself among them."""
-        self._position, self._peers, self._evidence = position, peers, evidence
+    def __init__(self, position: Position, yard: Yard, evidence: Evidence) -> None:
+        self._position, self._evidence = position, evidence
+        self._peers = [name for name, place in yard.places.items() if place == yard.places[position.id]]
         # At full power the advice may be out of reach, through no fault of this position.
         passages = [one for one in evidence.passages.get(position.id, []) if not (one.manual or one.full_power)]
         measured = [(one.unix_s, one.over_mps) for one in passages if one.over_mps is not None]

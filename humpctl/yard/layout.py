@@ -264,6 +264,15 @@ class Yard:
         return {position.id: position for route in self._all_routes for position in route.positions}
 
     @cached_property
+    def places(self) -> dict[str, str]:
+        """By braking position: where it lies on its routes. Those at one place are of one kind, and learn together."""
+        return {
+            position.id: "park" if position is route.park else f"position {index + 1}"
+            for route in self._all_routes
+            for index, position in enumerate(route.positions)
+        }
+
+    @cached_property
     def most_sections(self) -> int:
         return max(len(route.sections) for route in self.routes.values())
 

@@ -124,11 +124,7 @@ class Site:
     def __init__(self, yard: Yard, model: Model, learned: Learned | None = None) -> None:
         self._yard = yard
         self._model = model
-        self.places = {
-            position.id: "park" if position is route.park else f"position {index + 1}"
-            for route in yard.routes.values()
-            for index, position in enumerate(route.positions)
-        }
+        self.places = yard.places
         self.take_over(learned or Learned())
 
     def take_over(self, learned: Learned) -> None:
