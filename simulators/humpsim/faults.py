@@ -134,10 +134,8 @@ class Staged:
                 truths[index] = _rolling_worse(truth, 3.0)
             elif fault.name == "side-swipe":
                 truths[index] = _rolling_worse(truth, 2.0)
-                truths[index + 1 :] = [
-                    replace(other, resistance_n_per_kn=_BEST_RUNNER_N_PER_KN) if n == 0 else other
-                    for n, other in enumerate(truths[index + 1 :])
-                ]
+                if index + 1 < len(truths):
+                    truths[index + 1] = replace(truths[index + 1], resistance_n_per_kn=_BEST_RUNNER_N_PER_KN)
             elif fault.name == "routine-overspeed":
                 truths[index:] = [
                     replace(other, exit_errors_sigmas=tuple(e + _ROUTINE_SIGMAS for e in other.exit_errors_sigmas))

@@ -20,6 +20,7 @@ from humpctl.messages.broker import BrokerAddress, new_client, publish, subscrib
 from humpctl.messages.inputs import SectionState
 from humpctl.messages.outputs import OUTPUTS, Advice, Plan, Status
 from humpctl.messages.topics import Topics
+from humpctl.waiting import is_set_within
 from humpctl.yard.layout import Yard
 from humpsim.engine import EngineRun
 from humpsim.motion import STEP_S
@@ -87,7 +88,7 @@ class _Wire:
 
     async def wait_for_daemon(self) -> None:
         await subscribe(self._client, self._topics.filters([*OUTPUTS, *(self._plc.kinds if self._plc else ())]))
-        if not await _happens(self._ready, _READY_S):
+        if not await is_set_within(self._ready, _READY_S):
             raise RunError(f"no daemon for this yard reported ready within {_READY_S:g} s; start `humpctl run`")
 
     async def hump(self, simulator: Simulator | TwoTrains, tell: Callable[[str], None]) -> None:
@@ -98,7 +99,7 @@ class _Wire:
         if self._plc:
             self._plc.plc.trains = {train.job.crest: train.job.train_id for train in trains}
         await self.send_all(simulator.announce())
-        await _happens(self._planned, _PLAN_S)  # with no plan the hump goes ahead, on fallback advice
+        await is_set_within(self._planned, _PLAN_S)  # with no plan the hump goes ahead, on fallback advice
         await self.send_all(simulator.push(time.time()))
         names = " and ".join(train.job.train_id for train in trains)
         tell(f"Humping train {names}, at {self._speedup:g} times real time.")
@@ -117,7 +118,7 @@ class _Wire:
                 await self._send(message)
             if self._speedup > 1:
                 if self._asked_s:
-                    await _happens(self._answered, STEP_S)
+                    await is_set_within(self._answered, STEP_S)
                 due_s = max(due_s, time.monotonic() - STEP_S)  # time lost is not made up in a burst
         for cut in simulator.results:
             missed = (passage for passage in cut.passages if passage.position not in cut.advices)
@@ -181,13 +182,6 @@ class _Wire:
             self.latencies_s.append(time.perf_counter() - self._asked_s.pop(message.position))
             if not self._asked_s:
                 self._answered.set()
-
-
-async def _happens(event: asyncio.Event, within_s: float) -> bool:
-    with contextlib.suppress(TimeoutError):
-        async with asyncio.timeout(within_s):
-            await event.wait()
-    return event.is_set()
 
 
 async def simulate(

@@ -5,7 +5,6 @@ come out on the broker.
 """
 
 import asyncio
-import contextlib
 import time
 from collections import defaultdict
 
@@ -14,6 +13,7 @@ from humpctl.messages.base import Message
 from humpctl.messages.inputs import INPUTS, Input, SectionState, Wheel
 from humpctl.messages.outputs import Advice
 from humpctl.messages.topics import short_topic
+from humpctl.waiting import is_set_within
 from humpsim.plc import Plc
 
 _GATEWAY_S = 120.0
@@ -47,12 +47,9 @@ class PlcWire:
         return [sum(pair) for pair in zip(inward_s, self.to_plc_s, strict=True)]
 
     async def wait_for_gateway(self) -> None:
-        try:
-            async with asyncio.timeout(_GATEWAY_S):
-                await self.plc.polled.wait()
-        except TimeoutError:
+        if not await is_set_within(self.plc.polled, _GATEWAY_S):
             start = f"start `humpctl gateway --config {self.plc.map.path}`"
-            raise RunError(f"no gateway connected within {_GATEWAY_S:g} s; {start}") from None
+            raise RunError(f"no gateway connected within {_GATEWAY_S:g} s; {start}")
         within_s = 4 * _ECHO_S
         while await self._hears(within_s):  # it first tells every state
             within_s = _QUIET_S
@@ -92,7 +89,4 @@ class PlcWire:
 
     async def _hears(self, within_s: float) -> bool:
         self._heard.clear()
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(within_s):
-                await self._heard.wait()
-        return self._heard.is_set()
+        return await is_set_within(self._heard, within_s)

@@ -55,12 +55,11 @@ class Simulator:
         self._crew = Crew(hump, site.crew_job_s)
         self.free_lengths_m = {track: hump.free_length_m(track) for track in job.free_lengths_m}
         """As the train finds them."""
-        self.expired_advices = 0
         self._standing_since_s: float | None = None
         self._reported_mps = job.humping_speed_mps
         self._next_clock_s = 0.0
         self._reports_due_s = _REPORT_EVERY_S
-        self._finished_s: float | None = None
+        self.finished_s: float | None = None
 
     @property
     def unix_s(self) -> float:
@@ -70,10 +69,6 @@ class Simulator:
     def now_s(self) -> float:
         """From the start of pushing, as the results' times are."""
         return self._world.now_s
-
-    @property
-    def finished_s(self) -> float | None:
-        return self._finished_s
 
     @property
     def first_crest_s(self) -> float:
@@ -88,11 +83,10 @@ class Simulator:
 
     @property
     def at_rest(self) -> bool:
-        if self._finished_s is None:
+        if self.finished_s is None:
             return False
-        return (
-            self._world.all_still() and self._occupancy.due_s == math.inf
-        ) or self._world.now_s > self._finished_s + _LONGEST_RUN_OUT_S
+        still = self._world.all_still() and self._occupancy.due_s == math.inf
+        return still or self._world.now_s > self.finished_s + _LONGEST_RUN_OUT_S
 
     def rolls(self, cut: int) -> bool:
         return self._hump.rolls(cut)
@@ -107,7 +101,7 @@ class Simulator:
 
     def clear_stalled(self) -> list[Input]:
         """For the other crest's crew, once this train's own has gone."""
-        if self._finished_s is None or not self._hump.stalled():
+        if self.finished_s is None or not self._hump.stalled():
             return []
         return [*self._hump.remove_stalled(), Resume(ts=timestamp(self.unix_s), crest=self.job.crest)]
 
@@ -148,7 +142,7 @@ class Simulator:
                 messages += self._hump.take(happening)
         self._desk.carry_out()
         messages += self._speed_report()
-        if self._finished_s is None:
+        if self.finished_s is None:
             messages += self._crew.work(self._standing_since_s) + self._routine_reports()
         messages += self.mishaps.pass_time(self.unix_s)
         messages += self._occupancy.pass_time(world.now_s) + self._hump.set_routes()
@@ -156,7 +150,7 @@ class Simulator:
             messages += self._drawn_back()
         messages = self.mishaps.carry(messages, self.unix_s)
         if messages or world.now_s > self._next_clock_s - motion.STEP_S:
-            quiet = (self._finished_s is not None and not self._hump.on_hump) or self._hump.shunter.cut is not None
+            quiet = (self.finished_s is not None and not self._hump.on_hump) or self._hump.shunter.cut is not None
             self._next_clock_s = world.now_s + (_RUN_OUT_CLOCK_S if quiet else _CLOCK_S)
             messages = messages or self.mishaps.carry([Clock(ts=timestamp(self.unix_s))], self.unix_s)
         return messages
@@ -171,14 +165,13 @@ class Simulator:
             self._crew.speed_advice = message
             self.push_at(message.speed_mps)
         elif isinstance(message, Advice) and message.train_id == self.job.train_id:
-            if message.valid_until.timestamp() < self.unix_s:
-                self.expired_advices += 1
-            else:
+            expired = message.valid_until.timestamp() < self.unix_s
+            if not expired:
                 self._desk.take(message)
 
     def push_at(self, speed_mps: float) -> None:
         """The driver does, on a site where advice is followed."""
-        if self._site.follows_speed_advice and self._finished_s is None and self._hump.shunter.cut is None:
+        if self._site.follows_speed_advice and self.finished_s is None and self._hump.shunter.cut is None:
             self._world.want_speed(speed_mps)
 
     def order(self, cut: int, position: str, speed_mps: float | None) -> None:
@@ -209,7 +202,7 @@ class Simulator:
         return Humping.model_validate(fields)
 
     def _finish(self, when_s: float) -> list[Input]:
-        self._finished_s = when_s
+        self.finished_s = when_s
         return [self._humping("finished")]
 
     def _routine_reports(self) -> list[Input]:
@@ -235,10 +228,10 @@ class Simulator:
         advice = self._crew.speed_advice
         pushing_down = self._hump.shunter.cut is not None or (advice is not None and advice.push_down)
         patience_s = _LONGEST_RUN_OUT_S * 3 if pushing_down else _GIVE_UP_JOBS * self._site.crew_job_s
-        if self._finished_s is None and self.unix_s > (self._standing_since_s or math.inf) + patience_s:
+        if self.finished_s is None and self.unix_s > (self._standing_since_s or math.inf) + patience_s:
             return self._finish(world.now_s)
         change_mps = abs(speed_mps - self._reported_mps)
-        if self._finished_s is not None or change_mps < (1e-6 if speed_mps == wanted_mps else _WORTH_REPORTING_MPS):
+        if self.finished_s is not None or change_mps < (1e-6 if speed_mps == wanted_mps else _WORTH_REPORTING_MPS):
             return []
         self._reported_mps = speed_mps
         return [self._humping("pushing" if speed_mps > 0 else "paused", speed_mps)]

@@ -28,13 +28,9 @@ class Switches:
 
     def set_for(self, section: str, route: Route, now_s: float) -> None:
         """Starts to throw a clear switch for the cut that comes to it next."""
-        lies, index = self._lies.setdefault(section, route), route.section_index[section]
+        lies = self._lies.setdefault(section, route)
         busy = section in self._throws or section in self._failed
-        if (
-            not busy
-            and lies.branch_after(index) != route.branch_after(index)
-            and not self._fails(section, route, now_s)
-        ):
+        if not (busy or _same_side(section, lies, route) or self._fails(section, route, now_s)):
             self._throws[section] = now_s + self._yard.switch_throw_s, route
 
     def reports(self, now_s: float) -> dict[str, str | None]:
@@ -58,15 +54,12 @@ class Switches:
 
         A cut that is already off its listed route has no route set for it, and takes the switch as it lies.
         """
-        index = route.section_index[section]
         lies = self._lies.get(section, route)
         time_to_throw = when_s - self._clear_since_s.get(section, -math.inf) >= self._yard.switch_throw_s
         ends_s, thrown_for = self._throws.pop(section, (-math.inf, lies))
         lies = thrown_for if ends_s <= when_s else lies  # one that is still on its way goes back
         throws = route is listed and not occupied and time_to_throw and ends_s <= when_s and section not in self._failed
-        if lies.branch_after(index) == route.branch_after(index) or (
-            throws and not self._fails(section, route, when_s)
-        ):
+        if _same_side(section, lies, route) or (throws and not self._fails(section, route, when_s)):
             lies = route
         self._failed.discard(section)
         self._lies[section] = lies
@@ -79,3 +72,8 @@ class Switches:
             self._failing, self.failed_s = None, now_s
             self._failed.add(section)
         return section in self._failed
+
+
+def _same_side(section: str, one: Route, other: Route) -> bool:
+    index = other.section_index[section]
+    return one.branch_after(index) == other.branch_after(index)

@@ -165,17 +165,13 @@ class MessageWire(Wire):
 
     def _old_ones(self, message: Input, now_s: float) -> list[Input]:
         """All that has been sent so far comes once more, as it would from an earlier train."""
-        if self.struck_s is None:
-            if now_s < self.from_s:
-                self._history.append(message)
-            else:
-                self._strike(now_s)
-                return [
-                    old.model_copy(update={"ts": old.ts - _STALE})
-                    for old in self._history
-                    if not isinstance(old, TrainList)
-                ]
-        return []
+        if self.struck_s is not None:
+            return []
+        if now_s < self.from_s:
+            self._history.append(message)
+            return []
+        self._strike(now_s)
+        return [_stale(old) for old in self._history if not isinstance(old, TrainList)]
 
 
 class ReportWire(Wire):
@@ -207,4 +203,8 @@ class ReportWire(Wire):
         else:
             return [message]
         self._strike(now_s)
-        return [message.model_copy(update={"ts": message.ts - _STALE})]
+        return [_stale(message)]
+
+
+def _stale(message: Input) -> Input:
+    return message.model_copy(update={"ts": message.ts - _STALE})

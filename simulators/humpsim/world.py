@@ -301,9 +301,6 @@ class World:
         row[m.END_RETARDER] = 1000 * _END_RETARDER_M / m.END_STOP_M * (self._site.track_ends == "retarder")
         row[m.PER_MPS] = self._site.resistance_n_per_kn_per_mps
         row[m.SNOW] = np.average(snows, weights=[wagon.gross_t for wagon in cut.wagons])
-        row[[m.WIND_COS, m.WIND_SIN]] = (
-            truth.wind_mps * math.cos(wind_rad),
-            truth.wind_mps * math.sin(wind_rad),
-        )
+        row[[m.WIND_COS, m.WIND_SIN]] = truth.wind_mps * math.cos(wind_rad), truth.wind_mps * math.sin(wind_rad)
         row[m.AIR_SCALE] = 17.8 / ((273 + air.temperature_c) * cut.gross_t)
         row[[m.SNOW, m.AIR_SCALE]] *= self._site.resistance_factor
