@@ -154,7 +154,8 @@ class Advisor:
         first, *others = (state.site.message(self.ts) for state in self._common.crests)
         positions = dict(first.positions)
         for name, own in (item for other in others for item in other.positions.items()):
-            positions[name] = own if name not in positions or own.cuts > positions[name].cuts else positions[name]
+            if name not in positions or own.cuts > positions[name].cuts:
+                positions[name] = own
         return first.model_copy(update={"positions": positions})
 
     def standing_messages(self) -> list[Message]:
@@ -195,7 +196,9 @@ class Advisor:
             self._annunciator.acknowledge(self.ts, event.id)
         elif isinstance(event, TrainList):
             self._dispatch.move_train(event, crests[0])
-        for crest in crests if not isinstance(event, Clock) else ():
+        elif isinstance(event, Clock):
+            return advices
+        for crest in crests:
             self._send_to_tracks(but=crest)
             crest.take_report(event)
         return advices
@@ -217,7 +220,7 @@ class Advisor:
         if self._state.others:
             outputs = [self.calibration() if isinstance(output, Calibration) else output for output in outputs]
             give_slots(self._common.crests)
-        return [*outputs, *(message for crest in self._crests for message in crest.pace())]
+        return [*outputs, *(message for crest in self._crests for message in crest.changed_speed_and_state())]
 
     def _changed_alarms(self, ts: datetime) -> list[Alarm]:
         conditions = (condition for crest in self._crests for condition in crest.supervisor.alarm_conditions())

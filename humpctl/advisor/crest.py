@@ -112,7 +112,7 @@ class Crest:
         self.hump_state = self.supervisor.hump_state()
         return outputs
 
-    def pace(self) -> list[HumpingSpeed | HumpState]:
+    def changed_speed_and_state(self) -> list[HumpingSpeed | HumpState]:
         """After a review: the humping speed and the hump's state, where they have changed."""
         speed = advise_speed(self.state, self.state.ts)
         pairs = ((speed, self.humping_speed), (self.hump_state, self._told_state))

@@ -117,12 +117,9 @@ def recall(state: YardState, memory: Memory) -> None:
     """What the yard no longer has is left out. `waiting_trains` gives the trains."""
     state.ts = timestamp(memory.unix_s)
     state.usual_speed_mps = memory.usual_speed_mps or state.usual_speed_mps
-    hump = state.hump
-    hump.hears_humping, hump.shunting_signalled, hump.blind = (
-        memory.hears_humping,
-        memory.shunting_signalled,
-        memory.blind,
-    )
+    state.hump.hears_humping = memory.hears_humping
+    state.hump.shunting_signalled = memory.shunting_signalled
+    state.hump.blind = memory.blind
     state.expired = {kept.as_listed.train_id: kept for kept in memory.expired if _fits(kept.as_listed, state)}
     for name, kept in memory.circuits.items():
         if circuit := state.circuits.get(name):

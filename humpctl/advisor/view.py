@@ -95,11 +95,9 @@ class View:
     def _runs(self) -> list[tuple[YardState, Run]]:
         """Those that have come first, whichever crest they are from."""
         found = [(state, run) for state in self._crests for run in state.runs]
-        return (
-            sorted(found, key=lambda pair: pair[1].cut.seen[0][1] if pair[1].cut.seen else math.inf)
-            if self._state.others
-            else found
-        )
+        if self._state.others:
+            found.sort(key=lambda pair: pair[1].cut.seen[0][1] if pair[1].cut.seen else math.inf)
+        return found
 
     def occupied(self) -> list[str]:
         return [name for state in self._crests for name, circuit in state.circuits.items() if circuit.occupied]
@@ -176,9 +174,7 @@ class View:
     def why(self, number: int, now_s: float, crest: int = 0, train_id: str | None = None) -> Why | None:
         state = self._crests[min(crest, len(self._crests) - 1)]
         train = _shown_train(state)
-        if train and train_id not in (None, train.id):
-            return None
-        if train is None or not 1 <= number <= len(train.cuts):
+        if train is None or train_id not in (None, train.id) or not 1 <= number <= len(train.cuts):
             return None
         cut, rolling = train.cuts[number - 1], state.run_of(train.cuts[number - 1])
         positions, domain = [position.id for position in cut.route.positions], cut.plan.domain
@@ -186,12 +182,8 @@ class View:
         limit = None
         if domain and len(positions) > 1:
             outline = _outline_mps(domain)
-            piece = (
-                rolling.control.live
-                if rolling and rolling.control.live
-                else domain.slice_near(cut.braking.mode[: min(len(positions) - 2, 1)])
-            )
-            limit = piece.fastest.limit
+            live = rolling.control.live if rolling else None
+            limit = (live or domain.slice_near(cut.braking.mode[: min(len(positions) - 2, 1)])).fastest.limit
         planned_mps = cut.plan.planned.mode if cut.plan.planned else cut.braking.mode
         near = train.cuts[max(number - 1 - _NEIGHBOURS, 0) : number + _NEIGHBOURS]
         return Why(

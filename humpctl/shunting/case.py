@@ -11,6 +11,7 @@ COVER_WAGONS = 10
 """This many ordinary wagons shield a restricted one, and no skates are needed."""
 FENCE_M = 50.0
 """From the first skate to the wagons."""
+BETWEEN_SKATES_M = 25.0
 LONGEST_M = 5000.0
 MOST_WAGONS = 1000
 HIGHEST_KMH = 25.0

@@ -6,7 +6,7 @@ The source times an unfenced track that needs a fence. The other five are built 
 
 from dataclasses import dataclass
 
-from humpctl.shunting.case import COVER_WAGONS, FENCE_M, Case, Choices
+from humpctl.shunting.case import BETWEEN_SKATES_M, COVER_WAGONS, FENCE_M, Case, Choices
 from humpctl.shunting.placing import Placing, place, wagons_moved
 
 __all__ = ["COVER_WAGONS", "FENCE_M", "Case", "Choices", "Operation", "Procedure", "half_run_s", "push_down"]
@@ -15,9 +15,8 @@ _ORDER_S = 22.2
 _SKATE_S = 3.6
 _UNCOUPLE_S = 4.8
 _WALK_S_PER_M = 0.6
-_BETWEEN_SKATES_M = 25.0
 _CLEAR_OF_RETARDER_M = 0.5
-_TWO_SKATES_S = 2 * _SKATE_S + _BETWEEN_SKATES_M * _WALK_S_PER_M
+_TWO_SKATES_S = 2 * _SKATE_S + BETWEEN_SKATES_M * _WALK_S_PER_M
 # Seconds to gain and lose 1 km/h: of the locomotive, and for each wagon.
 _ENGINE_S_PER_KMH = 2.44
 _WAGON_S_PER_KMH = 0.1
@@ -116,9 +115,9 @@ def _fence(free_m: float, wagons: int, choices: Choices) -> tuple[Operation, flo
     room_m = max(free_m - _CLEAR_OF_RETARDER_M, 0.0)
     if room_m >= FENCE_M:
         # The train draws on ahead of the shunter, so it does not stop for the skates.
-        draw_s = half_run_s(_BETWEEN_SKATES_M, wagons, choices.push_kmh, stops=False)
-        return Operation(name, draw_s + _TWO_SKATES_S, _BETWEEN_SKATES_M), free_m - FENCE_M
-    drawn_m = min(room_m, _BETWEEN_SKATES_M)
+        draw_s = half_run_s(BETWEEN_SKATES_M, wagons, choices.push_kmh, stops=False)
+        return Operation(name, draw_s + _TWO_SKATES_S, BETWEEN_SKATES_M), free_m - FENCE_M
+    drawn_m = min(room_m, BETWEEN_SKATES_M)
     return Operation(name, half_run_s(drawn_m, wagons, choices.push_kmh) + _SKATE_S, drawn_m), free_m - drawn_m
 
 

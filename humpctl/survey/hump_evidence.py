@@ -137,10 +137,8 @@ class _Fit:
         self.prior[RESISTANCE_ROW] = published_n_per_kn(cut)
         sigmas = (wagon.gross_t / cut.gross_t * wagon.category.resistance_sigma_n_per_kn for wagon in cut.wagons)
         self.own_sigmas[[RESISTANCE_ROW, WIND_ROW]] = math.hypot(_DAY_N_PER_KN, *sigmas), 1.0
-        self.own_sigmas[bends], self.own_sigmas[self._first + LENGTH_ROW] = (
-            run.bend_sigma_share,
-            belief.length_sigma_m(cut),
-        )
+        self.own_sigmas[bends] = run.bend_sigma_share
+        self.own_sigmas[self._first + LENGTH_ROW] = belief.length_sigma_m(cut)
         self.own_sigmas[self._rows :] = _FREE_SIGMAS * len(spans)
         for number, span in enumerate(spans):
             self.prior[self._rows + 2 * number + 1] = self._starting_mps(span)

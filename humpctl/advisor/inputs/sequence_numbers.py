@@ -37,12 +37,8 @@ class Sequences:
         source, seq = event.source or subject, event.seq
         highest, on_topic = self._last.get((source, "")), self._last.get((source, subject))
         was_missing = self._missing.pop((source, seq), None) is not None
-        if (
-            highest is not None
-            and seq > highest + 1
-            and on_topic != seq - 1
-            and len(self._missing) < tuning.MOST_MISSING
-        ):
+        has_room = len(self._missing) < tuning.MOST_MISSING
+        if highest is not None and seq > highest + 1 and on_topic != seq - 1 and has_room:
             for number in range(max(highest + 1, seq - tuning.MOST_MISSING), seq):
                 self._missing[source, number] = now.timestamp()
             self._last_jumped[source] = seq - 1

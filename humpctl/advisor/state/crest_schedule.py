@@ -7,7 +7,9 @@ from humpctl.advisor.state import tuning
 
 
 @dataclass(frozen=True)
-class _Run:
+class _Leg:
+    """The train moves at one speed, from this time and place until the next leg."""
+
     from_s: float
     from_m: float
     speed_mps: float
@@ -24,17 +26,17 @@ class Schedule:
         """The last speed at which the train moved."""
         self.anchored = False
         """A cut has been seen. Before that only the gaps between cuts are known."""
-        self._runs: list[_Run] = []
+        self._legs: list[_Leg] = []
         self._shift_m = 0.0
         self._before_anchor = (0.0, False)
 
     @property
     def reported(self) -> bool:
-        return bool(self._runs)
+        return bool(self._legs)
 
     @property
     def moving(self) -> bool:
-        return self.reported and self._runs[-1].speed_mps >= tuning.SLOWEST_PUSH_MPS
+        return self.reported and self._legs[-1].speed_mps >= tuning.SLOWEST_PUSH_MPS
 
     @property
     def current_mps(self) -> float:
@@ -42,36 +44,36 @@ class Schedule:
 
     def standing_s(self, now_s: float) -> float:
         """How long the train has stood quite still; infinite if it has never been reported."""
-        if not self._runs:
+        if not self._legs:
             return math.inf
-        return 0.0 if self._runs[-1].speed_mps else now_s - self._runs[-1].from_s
+        return 0.0 if self._legs[-1].speed_mps else now_s - self._legs[-1].from_s
 
     def pushed_since_m(self, since_s: float, now_s: float) -> float:
-        return self.pushed_m(now_s) - self.pushed_m(max(since_s, self._runs[0].from_s)) if self._runs else 0.0
+        return self.pushed_m(now_s) - self.pushed_m(max(since_s, self._legs[0].from_s)) if self._legs else 0.0
 
     def forget(self) -> None:
         """The cut from which its movement was inferred has turned out to be none."""
-        self._runs, self._shift_m, self.anchored = [], 0.0, False
+        self._legs, self._shift_m, self.anchored = [], 0.0, False
 
     def set_speed(self, unix_s: float, speed_mps: float) -> None:
         if speed_mps >= tuning.SLOWEST_PUSH_MPS:
             self.speed_mps = speed_mps
-        if not self._runs or speed_mps != self._runs[-1].speed_mps:
-            self._runs = [*self._runs[-200:], _Run(unix_s, self.pushed_m(unix_s) - self._shift_m, speed_mps)]
+        if not self._legs or speed_mps != self._legs[-1].speed_mps:
+            self._legs = [*self._legs[-200:], _Leg(unix_s, self.pushed_m(unix_s) - self._shift_m, speed_mps)]
 
     def pushed_m(self, unix_s: float) -> float:
-        if not self._runs:
+        if not self._legs:
             return self._shift_m
-        run = next((run for run in reversed(self._runs) if run.from_s <= unix_s), self._runs[0])
-        return self._shift_m + run.from_m + run.speed_mps * (unix_s - run.from_s)
+        leg = next((leg for leg in reversed(self._legs) if leg.from_s <= unix_s), self._legs[0])
+        return self._shift_m + leg.from_m + leg.speed_mps * (unix_s - leg.from_s)
 
     def crest_s(self, place_m: float, now_s: float) -> float:
         """When a place in the train gets to the crest. A standing train is taken to move off now."""
         to_go_m = place_m - self.pushed_m(now_s)
         if to_go_m < 0:
-            for run in reversed(self._runs):
-                if run.speed_mps > 0 and run.from_m + self._shift_m <= place_m:
-                    return run.from_s + (place_m - self._shift_m - run.from_m) / run.speed_mps
+            for leg in reversed(self._legs):
+                if leg.speed_mps > 0 and leg.from_m + self._shift_m <= place_m:
+                    return leg.from_s + (place_m - self._shift_m - leg.from_m) / leg.speed_mps
         return now_s + to_go_m / self.speed_mps
 
     def speed_at_mps(self, place_m: float, now_s: float) -> float:
@@ -79,13 +81,13 @@ class Schedule:
         if not self.anchored:
             return self.speed_mps
         passed_m = min(place_m, self.pushed_m(now_s)) - self._shift_m
-        runs = (
-            run for run in reversed(self._runs) if run.speed_mps >= tuning.SLOWEST_PUSH_MPS and run.from_m <= passed_m
+        legs = (
+            leg for leg in reversed(self._legs) if leg.speed_mps >= tuning.SLOWEST_PUSH_MPS and leg.from_m <= passed_m
         )
-        return next((run.speed_mps for run in runs), self.speed_mps)
+        return next((leg.speed_mps for leg in legs), self.speed_mps)
 
     def anchor(self, place_m: float, crest_s: float) -> None:
-        if not self._runs:
+        if not self._legs:
             self.set_speed(crest_s, self.speed_mps)
         self._before_anchor = self._shift_m, self.anchored
         error_m = place_m - self.pushed_m(crest_s)

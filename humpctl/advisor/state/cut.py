@@ -211,12 +211,8 @@ class Train:
 
     def furthest_m(self, now_s: float) -> float:
         """How far it may have gone. Until its next cut is seen, that may be anywhere up to the first section."""
-        coming = self.waiting[0]
-        return (
-            self.schedule.pushed_m(now_s)
-            if self.schedule.anchored
-            else coming.place_m + coming.route.sections[0].from_m
-        )
+        coming, schedule = self.waiting[0], self.schedule
+        return schedule.pushed_m(now_s) if schedule.anchored else coming.place_m + coming.route.sections[0].from_m
 
     def release_speed_mps(self, cut: CutState, now_s: float) -> float:
         """The speed at which a cut came free, or the latest if it has not."""

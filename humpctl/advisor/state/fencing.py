@@ -3,11 +3,10 @@
 from pydantic import BaseModel, ConfigDict
 
 from humpctl.advisor.model import Aim
-from humpctl.shunting.push_down import COVER_WAGONS, FENCE_M
+from humpctl.shunting.case import BETWEEN_SKATES_M, COVER_WAGONS, FENCE_M
 from humpctl.yard.wagons import Cut
 
 SKATE_MARGIN_M = 5.0  # its place is known no better
-_BETWEEN_SKATES_M = 25.0
 
 
 class Guard(BaseModel):
@@ -58,4 +57,4 @@ class Guard(BaseModel):
 
 def skate_before_m(free_m: float) -> float:
     """Short of room, one skate is laid as far out as it can be."""
-    return max(free_m - (FENCE_M if free_m > FENCE_M else _BETWEEN_SKATES_M), 0.0)
+    return max(free_m - (FENCE_M if free_m > FENCE_M else BETWEEN_SKATES_M), 0.0)

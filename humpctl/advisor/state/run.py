@@ -241,6 +241,17 @@ class Run:
         route = self.cut.route
         return self.started and self.entered_sections >= route.section_index[route.positions[self.advised].sections[0]]
 
+    def index_if_near(self, position_id: str) -> int | None:
+        """Of that position on its route, while the cut is in it or on its approach section."""
+        for index, position in enumerate(self.route.positions):
+            if position.id == position_id and not self.passed(self.estimate.course.exit_node(index)):
+                return index if self.advised > index or (self.advised == index and self.approaching) else None
+        return None
+
+    def has_yet_to_clear(self, section: str) -> bool:
+        index = self.route.section_index.get(section)
+        return index is not None and self.next_edge <= self.estimate.course.last_clearing[index]
+
     def rated_v2(self, position: Position) -> float:
         """What the position can take off the square of its speed."""
         return 2 * self.estimate.course.ground.gravity_mps2 * self.estimate.course.energy_height_m(position)

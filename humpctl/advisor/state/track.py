@@ -151,8 +151,7 @@ class Track:
             origin_s=run.estimate.origin_s,
             reach_m=series.reach_m + np.float32(to_free_m),
         )
-        old = next((other for other in self._runs if other.cut is cut), None)
-        if old is None:
+        if (old := self._run_of(cut)) is None:
             self._runs.append(out)
             self._sent_m += cut.consist.length_m * (not self.reported)
             return
@@ -163,7 +162,7 @@ class Track:
             self._runs[self._runs.index(old)] = out
 
     def holds(self, cut: CutState) -> bool:
-        return any(run.cut is cut for run in self._runs)
+        return self._run_of(cut) is not None
 
     def forget(self, cut: CutState) -> None:
         self._sent_m -= cut.consist.length_m * (self.holds(cut) and not self.reported)
@@ -202,7 +201,8 @@ class Track:
         counted = int(np.argmax(likelihoods))
         sighting = self._sighting(self._runs[max(counted - 1, 0)].cut, counted > 0) if self._runs else None
         if free_length_m <= 0:
-            reported_m = np.minimum(self.free_length_m([*self._cuts(), None][counted]), 0)
+            first_uncounted = self._runs[counted].cut if counted < len(self._runs) else None
+            reported_m = np.minimum(self.free_length_m(before=first_uncounted), 0)
         if 0 < self._settles_s - unix_s < tuning.LONGEST_RUN_S:
             reported_m = np.minimum(reported_m, self._standing_m)
         self._standing_m, self.reported, self.stale = reported_m, True, False
@@ -243,9 +243,8 @@ class Track:
             self._standing_m = np.minimum(self._standing_m, guard.skate_m - SKATE_MARGIN_M)
 
     def note_window(self, window_m: float) -> None:
-        self.windows_m = (
-            (window_m, *self.windows_m)[: tuning.MOST_WINDOWS] if window_m > tuning.GAINED_M else self.windows_m
-        )
+        if window_m > tuning.GAINED_M:
+            self.windows_m = (window_m, *self.windows_m)[: tuning.MOST_WINDOWS]
 
     def _before_skate_m(self, free_length_m: float, unix_s: float) -> float:
         """A report just after a push-down shows where the wagons really stand, and so where their fence is."""
@@ -261,8 +260,7 @@ class Track:
 
     def outcome(self, cut: CutState) -> tuple[float, float] | None:
         """The mean window, and the mean speed of those replicas that couple."""
-        run = next((run for run in self._runs if run.cut is cut), None)
-        if run is None:
+        if (run := self._run_of(cut)) is None:
             return None
         contact_m = self.free_length_m(before=cut) - cut.consist.length_m
         v2 = arrival_v2(run.free_m, run.speed_mps, run.reach_m, 0, np.maximum(contact_m, run.free_m[0]))
@@ -271,8 +269,7 @@ class Track:
 
     def rest_s(self, cut: CutState) -> float:
         """The Unix time by which a cut has almost surely stopped."""
-        run = next((run for run in self._runs if run.cut is cut), None)
-        if run is None:
+        if (run := self._run_of(cut)) is None:
             return 0.0
         times_s = run.rest_s(run.rest_m(self.free_length_m(before=cut)))
         return ranked(times_s, int((1 - tuning.SETTLED_SHARE) * len(times_s)))
@@ -304,8 +301,8 @@ class Track:
         self.disturbed, self._sent_m, self.sensor = memory.disturbed, memory.sent_m, memory.sensor.model_copy()
         self.last_report_m = max(memory.free_lengths_m)
 
-    def _cuts(self) -> list[CutState]:
-        return [run.cut for run in self._runs]
+    def _run_of(self, cut: CutState) -> _RunOut | None:
+        return next((run for run in self._runs if run.cut is cut), None)
 
 
 def _fit(free_m: Floats, reported_m: float, sigma_m: float) -> Floats:

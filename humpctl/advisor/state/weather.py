@@ -50,7 +50,7 @@ class WeatherLog:
         ends_s = [*(report.unix_s for report in reports), max(now_s, reports[-1].unix_s)][1:]
         weights_s = [end_s - max(report.unix_s, from_s) for report, end_s in zip(reports, ends_s, strict=True)]
         winds = [_wind_mps(report) for report in reports]
-        middle = complex(*(_median(list(map(part, winds)), weights_s) for part in (lambda w: w.real, lambda w: w.imag)))
+        middle = complex(_median([w.real for w in winds], weights_s), _median([w.imag for w in winds], weights_s))
         nearest = min(reversed(reports), key=lambda report: abs(_wind_mps(report) - middle))
         gusts_mps = math.sqrt(sum(abs(wind - _wind_mps(nearest)) ** 2 for wind in winds) / len(winds))
         gusts_mps, self._strongest_mps = min(gusts_mps, tuning.MOST_GUSTS_MPS), max(map(abs, winds))

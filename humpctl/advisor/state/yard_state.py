@@ -111,12 +111,8 @@ class YardState:
     def __init__(self, yard: Yard, model: Model, learned: Learned | None = None, common: Common | None = None) -> None:
         common = self.common = common or Common.of(yard, model)
         common.crests.append(self)
-        self.tracks, self.weather, self.powers, self.inputs = (
-            common.tracks,
-            common.weather,
-            common.powers,
-            common.inputs,
-        )
+        self.tracks, self.weather = common.tracks, common.weather
+        self.powers, self.inputs = common.powers, common.inputs
         self.yard = yard
         self.model = model
         self.ts = timestamp(0)
@@ -258,9 +254,6 @@ def behind_m(cut: CutState, free_m: Floats | float) -> Floats:
 
 def before_zone_m(cut: CutState, free_m: Floats) -> Floats:
     """What the positions before the park aim at. A cut ahead may be anywhere in a zone, at a walking pace."""
-    zones, route = cut.route.zones, cut.route
-    return (
-        np.minimum(free_m, zones[0].from_m - route.park.to_m + cut.consist.length_m + tuning.INTO_ZONE_M)
-        if zones
-        else free_m
-    )
+    if not (zones := cut.route.zones):
+        return free_m
+    return np.minimum(free_m, zones[0].from_m - cut.route.park.to_m + cut.consist.length_m + tuning.INTO_ZONE_M)

@@ -18,6 +18,7 @@ from humpctl.messages.outputs import Alarm
 
 _ABOUT = ("kind", "severity", "message", "train_id", "cut", "section", "track", "position")
 _NEWS_IF_REWORDED = ("section_fault", "self_doubt", "poor_grip", "edit_lapsed")
+"""Their words name a finding, so new words are a new alarm. Other kinds' words may hold figures that drift."""
 
 
 class Annunciator:

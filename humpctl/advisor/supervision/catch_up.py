@@ -22,10 +22,9 @@ def watch_gaps(state: YardState, moved: list[Run]) -> None:
             closing[run.cut] = _condition(run.cut, what, run.crowded_in)
         if run in moved and _off_its_forecast(state, run):
             closing.update(_contacts(state, run))
-    for cut in [
-        cut for cut in closing if not (cut.phase in WAITING or (cut.phase in ON_THE_HUMP and state.run_of(cut)))
-    ]:
-        del closing[cut]
+    for cut in list(closing):
+        if not (cut.phase in WAITING or (cut.phase in ON_THE_HUMP and state.run_of(cut))):
+            del closing[cut]
 
 
 def _off_its_forecast(state: YardState, run: Run) -> bool:

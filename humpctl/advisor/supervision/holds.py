@@ -64,9 +64,9 @@ def _of_switches(state: YardState) -> Iterator[Stop]:
 
 def _of_other_crest(state: YardState) -> Iterator[Stop]:
     """For what has no forecast, and so no slot behind it."""
-    train = state.at_crest()
-    for other in state.others if train else ():
-        assert train is not None
+    if (train := state.at_crest()) is None:
+        return
+    for other in state.others:
         name = other.yard.crest or ""
         rolling = any(run.started for run in other.runs)
         if train.doubt and (rolling or any(one.schedule.moving and not one.doubt for one in other.trains)):

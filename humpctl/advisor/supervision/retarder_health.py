@@ -65,10 +65,8 @@ class RetarderHealth:
             if greasy[position.id] >= tuning.RECOVERED_SHARE:
                 del greasy[position.id]
             return True
-        if (
-            expected.free_mps - expected.exit_mps < tuning.ALLOWANCE_SIGMAS * sigma_mps
-            or measured.run.slips_by == "cut"
-        ):
+        asked_mps = expected.free_mps - expected.exit_mps
+        if asked_mps < tuning.ALLOWANCE_SIGMAS * sigma_mps or measured.run.slips_by == "cut":
             return False  # it asked too little to show anything, or the fault is its own
         excess = self._over_sigmas(measured, sigma_mps) - tuning.ALLOWANCE_SIGMAS
         evidence = self._evidence.setdefault(position.id, _Evidence())

@@ -137,11 +137,8 @@ class Association:
         timing = _timing_cost(unix_s, *run.estimate.expected_s(place_m, run.mode))
         if not run.seen_edges and timing > tuning.TIMELY_COST:
             return math.inf
-        return (
-            timing
-            + tuning.SKIPPED_EDGE_COST * skipped
-            + (1 if run.cut.misrouted or not run.cut.track_known else tuning.MISROUTE_COST)
-        )
+        straying = 1 if run.cut.misrouted or not run.cut.track_known else tuning.MISROUTE_COST
+        return timing + tuning.SKIPPED_EDGE_COST * skipped + straying
 
     def _record(self, match: Match, section: str) -> None:
         run = match.run

@@ -9,11 +9,7 @@ from humpctl.advisor.state.yard_state import YardState
 from humpctl.advisor.tracking import tuning
 from humpctl.advisor.tracking.association import Association, Match
 from humpctl.advisor.tracking.cut_length import measured
-from humpctl.advisor.tracking.cut_or_engine import (
-    cuts_expected,
-    proves_to_be_an_engine,
-    proves_to_be_pushed,
-)
+from humpctl.advisor.tracking.cut_or_engine import cuts_expected, proves_to_be_an_engine, proves_to_be_pushed
 from humpctl.advisor.tracking.kalman_filter import observe, take_back
 from humpctl.advisor.tracking.list_check import check_length, check_route
 from humpctl.advisor.tracking.next_cut import ready_next_cut, ready_unlisted_cut
@@ -41,9 +37,10 @@ class Edges:
         if after_loss and circuit.known and circuit.occupied == occupied:
             allow_for_lost_edge(state, circuit, unix_s)
         was_known, changed = circuit.known, circuit.change(occupied, unix_s)
-        state.hump.heard_s = state.hump.heard_s if _reckoned(circuit) else unix_s
-        if circuit.fault != "chatter" and not _reckoned(circuit):
-            state.hump.blind, state.hump.changed_s = None, state.now_s if changed else state.hump.changed_s
+        if not _reckoned(circuit):
+            state.hump.heard_s = unix_s
+            if circuit.fault != "chatter":
+                state.hump.blind, state.hump.changed_s = None, state.now_s if changed else state.hump.changed_s
         if not changed:
             return []
         if self._shunting.owns(circuit):
@@ -57,9 +54,7 @@ class Edges:
     def claim(self, section: str, unix_s: float) -> float:
         movement = self._state.hump.movement
         near = movement.occupied | {movement.last.section} if movement and movement.last else set()
-        return (
-            0.0 if not near.isdisjoint(self._state.circuits[section].near) else self._association.cost(section, unix_s)
-        )
+        return self._association.cost(section, unix_s) if near.isdisjoint(self._state.circuits[section].near) else 0.0
 
     def _take_again(self, edges: list[Edge]) -> list[Run]:
         """Those that were thought to be an engine's, and have proved to be cuts'."""
@@ -165,12 +160,8 @@ class Edges:
         run.shared.discard(index)
         before = self._state.circuits[circuit.before] if circuit.before else None
         unshown = index - 1 not in run.entered_s and index - 1 not in run.unseen
-        if (
-            before
-            and unshown
-            and before.fault == "unexplained"
-            and self._state.now_s - before.unexplained_s < tuning.NEXT_SECTION_S
-        ):
+        just_now = before is not None and self._state.now_s - before.unexplained_s < tuning.NEXT_SECTION_S
+        if before and unshown and before.fault == "unexplained" and just_now:
             before.owner = run
             run.shared.add(index - 1)
             set_fault(self._state, before, None)
@@ -188,13 +179,8 @@ class Edges:
         run.control.forget_limits()
 
     def _unmatched(self, circuit: Circuit, owner: Run | None) -> None:
-        if (
-            circuit.occupied
-            and owner
-            and owner.cut.is_stand_in
-            and not circuit.blipped
-            and circuit.held_s < tuning.STRADDLE_S
-        ):
+        briefly_clear = circuit.occupied and not circuit.blipped and circuit.held_s < tuning.STRADDLE_S
+        if briefly_clear and owner and owner.cut.is_stand_in:
             return  # perhaps a long wagon
         if circuit.blipped:
             set_fault(self._state, circuit, "chatter")

@@ -45,11 +45,8 @@ def stretches(consist: Cut, route: Route, entered_s: dict[int, float], highest_m
         slowest_mps, fastest_mps = (
             1 / float(np.mean((v2 + v**2) ** -0.5)) for v in (tuning.SLOWEST_PUSH_MPS, highest_mps)
         )
-        found.append(
-            Stretch(
-                (to_m - from_m) / max(to_s - from_s, tuning.LEAST_TIMING_S), slowest_mps, fastest_mps, to_m - from_m
-            )
-        )
+        timed_mps = (to_m - from_m) / max(to_s - from_s, tuning.LEAST_TIMING_S)
+        found.append(Stretch(timed_mps, slowest_mps, fastest_mps, to_m - from_m))
     return found
 
 

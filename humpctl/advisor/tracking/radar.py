@@ -5,7 +5,6 @@ from humpctl.advisor.state.yard_state import YardState
 from humpctl.advisor.tracking import tuning
 from humpctl.advisor.tracking.kalman_filter import observe_speed
 from humpctl.messages.inputs import Radar
-from humpctl.yard.layout import Position
 
 
 def take_radar(state: YardState, reading: Radar) -> None:
@@ -14,7 +13,8 @@ def take_radar(state: YardState, reading: Radar) -> None:
     A reading that fits none moves no estimate. It is kept for a cut inside, which may be slipping.
     """
     position = state.yard.position(reading.position)
-    near = [(run, run.route.positions.index(position)) for run in state.runs if _is_near(run, position)]
+    seen = (run for run in state.runs if run.seen_edges)
+    near = [(run, index) for run in seen if (index := run.index_if_near(position.id)) is not None]
     fitting = next(((run, index) for run, index in near if _observe(state, run, index, reading)), None)
     for run, index in [fitting] if fitting else near[:1]:
         if run.advised > index:
@@ -23,15 +23,6 @@ def take_radar(state: YardState, reading: Radar) -> None:
                 estimate = run.estimate
                 exit_s, _ = estimate.expected_s(estimate.series.place_m[estimate.course.exit_node(index)], run.mode)
                 run.park_exit_measured |= reading.unix_s > exit_s - tuning.RADAR_NEAR_EXIT_S
-
-
-def _is_near(run: Run, position: Position) -> bool:
-    """Inside it, or on its approach section."""
-    if position not in run.route.positions or not run.seen_edges:
-        return False
-    index = run.route.positions.index(position)
-    reached = run.advised > index or (run.advised == index and run.approaching)
-    return reached and not run.passed(run.estimate.course.exit_node(index))
 
 
 def _observe(state: YardState, run: Run, index: int, reading: Radar) -> bool:

@@ -20,7 +20,7 @@ def take_state(state: YardState, report: RetarderPower) -> None:
     elif report.braking is not None and name in powers.released_s:
         powers.released_s[name] = min(report.unix_s, powers.released_s[name])
     for run in state.runs:
-        if (index := _index_near(run, name)) is not None and run.advised > index and name not in run.unfollowed:
+        if (index := run.index_if_near(name)) is not None and run.advised > index and name not in run.unfollowed:
             check_followed(state, run, index)
 
 
@@ -28,7 +28,7 @@ def check_followed(state: YardState, run: Run, index: int) -> None:
     """For a position that the cut is in. With another cut near, a retarder may be closed for that one."""
     name, powers = run.route.positions[index].id, state.powers
     unasked = run.mode[index] >= RELEASED_MPS and powers.released_s.get(name) == math.inf
-    unasked = unasked and all(other is run or _index_near(other, name) is None for other in state.runs)
+    unasked = unasked and all(other is run or other.index_if_near(name) is None for other in state.runs)
     if state.model.shadow or name in powers.manual or unasked:
         allow_for_any_braking(run, index)
 
@@ -44,11 +44,3 @@ def mode_since_last_edge(state: YardState, run: Run) -> Mode:
         if entered_s < state.powers.released_s.get(position.id, math.inf) < seen[-1][1]:
             mode[index] = RELEASED_MPS
     return tuple(mode)
-
-
-def _index_near(run: Run, name: str) -> int | None:
-    """Of that position on its route, while the cut is in it or on its approach."""
-    for index, position in enumerate(run.route.positions):
-        if position.id == name and not run.passed(run.estimate.course.exit_node(index)):
-            return index if run.advised > index or (run.advised == index and run.approaching) else None
-    return None

@@ -246,9 +246,5 @@ class Shunting:
     def _awaited(self, section: str) -> bool:
         """By a cut that rolls ahead. One that has stalled is moved by the engine that has come for it."""
         fetched = self._hump.engine_at_work
-        for run in self._state.runs:
-            index = run.route.section_index.get(section)
-            ahead = run.started and index is not None and run.next_edge <= run.estimate.course.last_clearing[index]
-            if ahead and not (fetched and run.cut.phase is Phase.STALLED):
-                return True
-        return False
+        ahead = (run for run in self._state.runs if run.started and run.has_yet_to_clear(section))
+        return any(not (fetched and run.cut.phase is Phase.STALLED) for run in ahead)

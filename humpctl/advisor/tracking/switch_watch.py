@@ -40,7 +40,7 @@ def _will_stay(state: YardState, run: Run, switch: Switch, index: int) -> bool:
         return switch.thrown_s < run.entered_s.get(index, -math.inf)
     circuits = [crest.circuits[switch.id] for crest in state.common.crests if switch.id in crest.circuits]
     rivals = [*state.runs[: state.runs.index(run)], *(other for crest in state.others for other in crest.runs)]
-    if any(circuit.occupied for circuit in circuits) or any(_has_yet_to_pass(other, switch.id) for other in rivals):
+    if any(circuit.occupied for circuit in circuits) or any(other.has_yet_to_clear(switch.id) for other in rivals):
         return False
     cleared_s, sections = max(circuit.since_s for circuit in circuits), run.route.sections
     if switch.thrown_s > max(cleared_s, min(run.entered_s.values(), default=state.now_s)):
@@ -48,8 +48,3 @@ def _will_stay(state: YardState, run: Run, switch: Switch, index: int) -> bool:
     before = max((n for n in range(index) if sections[n].is_switch), default=0)
     called_s = min((at_s for n, at_s in run.entered_s.items() if n >= before), default=state.now_s)
     return state.now_s > max(cleared_s, called_s) + state.yard.switch_throw_s + tuning.ROUTE_SETTING_S
-
-
-def _has_yet_to_pass(run: Run, section: str) -> bool:
-    index = run.route.section_index.get(section)
-    return index is not None and run.next_edge <= run.estimate.course.last_clearing[index]

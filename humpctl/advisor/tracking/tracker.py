@@ -100,11 +100,11 @@ class Tracker:
         state, shunting = self._state, self._shunting
         match event:
             case i.TrainList():
-                self._queue.take_list(event, state.now_s)
+                self._queue.take_list(event)
             case i.Weighbridge():
                 self._queue.take_mass(event)
             case i.Resync():
-                self._queue.resync(event, state.now_s)
+                self._queue.resync(event)
             case i.Reroute():
                 cut, track = state.cut(event.train_id, event.cut), state.spare_for(event.train_id, event.cut)
                 assert cut is not None
@@ -213,8 +213,10 @@ class Tracker:
             if run in moved:
                 self._stalls.after_edge(run)
                 review.moved.append(run)
-                review.exits += (exits := [one for one in new_exits(run) if one.position.id not in run.unfollowed])
-                review.slipping += [run] * watch_grip(state, run, exits)
+                exits = [one for one in new_exits(run) if one.position.id not in run.unfollowed]
+                review.exits += exits
+                if watch_grip(state, run, exits):
+                    review.slipping.append(run)
             run.late_for = late_for(state, run)
             if self._has_ended(run):
                 review.ended.append(run)
@@ -284,11 +286,8 @@ class Tracker:
 
     def _has_ended(self, run: Run) -> bool:
         state, late_s = self._state, overdue_s(run, self._state.now_s)
-        if (
-            late_s > (tuning.UNLISTED_START_S if run.cut.is_stand_in else 0)
-            and run.provisional
-            and not state.hump.blind
-        ):
+        allowed_s = tuning.UNLISTED_START_S if run.cut.is_stand_in else 0
+        if late_s > allowed_s and run.provisional and not state.hump.blind:
             self._edges.give_up_start(run)
             return False
         if state.circuits.may_be_coupled(run) and late_s < tuning.GIVEN_UP_S:

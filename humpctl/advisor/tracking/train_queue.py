@@ -37,7 +37,7 @@ class TrainQueue:
         self._state = state
         self._editor = ListEditor(state)
 
-    def take_list(self, message: TrainList, now_s: float) -> None:
+    def take_list(self, message: TrainList) -> None:
         """A list that differs from the last ends any doubt about it."""
         state = self._state
         train = state.train(message.train_id)
@@ -54,23 +54,22 @@ class TrainQueue:
         if train is None:
             train = Train(message.train_id, Schedule(state.usual_speed_mps))
             state.trains.append(train)
-        train.active_s = now_s
+        train.active_s = state.now_s
         self._editor.take_list(message, train.as_sent, train.started)
         corrected, train.as_sent = train.as_sent is None or train.as_sent.cuts != message.cuts, message
         if corrected or not train.doubt:
-            self._relist(train, now_s)
+            self._relist(train)
         state.changes.relisted.add(train)
 
-    def resync(self, message: Resync, now_s: float) -> None:
+    def resync(self, message: Resync) -> None:
         train = self._state.train(message.train_id)
         assert train is not None
         gone = train.cuts[: train.started]
-        self._relist(train, now_s)
+        self._relist(train)
         self._drop(train.cuts[train.started : message.cut - 1], Phase.LOST)
         train.started = message.cut - 1
-        self._relist(train, now_s, gone)
-        train.schedule.lose(train.waiting[0].place_m, now_s)
-        self._state.changes.relisted.add(train)
+        self._relist(train, gone)
+        train.schedule.lose(train.waiting[0].place_m, self._state.now_s)
 
     def restore(self, kept: StoredTrain, active_s: float) -> Train:
         """A train that was set aside, or that an earlier advisor had waiting."""
@@ -79,10 +78,9 @@ class TrainQueue:
         train.weighed_t, train.active_s = dict(kept.weighed_t), active_s
         self._editor.recall(kept)
         state.trains.append(train)
-        self._relist(train, state.now_s)
+        self._relist(train)
         self._drop(train.cuts[: kept.started], Phase.LOST)
         train.started = kept.started
-        state.changes.relisted.add(train)
         state.changes.to_any_cut = True
         return train
 
@@ -130,15 +128,14 @@ class TrainQueue:
             name = f"{train.cuts[message.cut - 1].name} at {message.gross_t:g} t"
             raise list_problems(name, field_problems(error)) from None
         train.weighed_t[cut_keys(train.as_listed.cuts)[message.cut - 1]] = message.gross_t
-        self._relist(train, self._state.now_s)
-        self._state.changes.relisted.add(train)
+        self._relist(train)
 
     def reroute(self, cut: CutState, track: str) -> None:
         """It lapses if a corrected list gives those wagons another track."""
         state, train = self._state, cut.train
         if cut.phase in WAITING:
             self._editor.reroute(train, cut.number, track)
-            self._relist(train, state.now_s)
+            self._relist(train)
         elif run := state.run_of(cut):
             cut.consist = cut.consist.model_copy(update={"track": track})
             if cut.route.track != track:
@@ -163,8 +160,7 @@ class TrainQueue:
         elif isinstance(command, Split | Join):
             self._editor.couple(train, command)
         if not train.doubt:  # a mark ends no doubt
-            self._relist(train, state.now_s)
-            state.changes.relisted.add(train)
+            self._relist(train)
             if train.schedule.reported and not train.schedule.moving:
                 held = (cut for cut in train.waiting[:2] if cut.plan.push or cut.consist.has("no_hump"))
                 train.stood_before = next(held, None)
@@ -211,7 +207,7 @@ class TrainQueue:
         self._drop_waiting(train, keep=0)
         self._state.trains.remove(train)
 
-    def _relist(self, train: Train, now_s: float, gone: Collection[CutState] = ()) -> None:
+    def _relist(self, train: Train, gone: Collection[CutState] = ()) -> None:
         """The cuts under way stay as they are. So do the waiting ones that only move up or back, with their tables."""
         edited = self._editor.apply(train)
         old, train.cuts = train.cuts, train.cuts[: train.started]
@@ -236,8 +232,9 @@ class TrainQueue:
             front_m += consist.length_m
         self._drop([cut for cut in old if cut.phase in WAITING and cut not in train.cuts], Phase.WITHDRAWN)
         if train.doubt and train.started and train.waiting:
-            train.schedule.lose(train.waiting[0].place_m, now_s)
+            train.schedule.lose(train.waiting[0].place_m, self._state.now_s)
         train.doubt, train.mismatch, train.strays = None, None, []
+        self._state.changes.relisted.add(train)
 
     def _is_over(self, train: Train) -> bool:
         return not (train.waiting or train.doubt or any(run.cut.train is train for run in self._state.runs))
