@@ -21,6 +21,7 @@ from humpctl.messages.base import timestamp
 from humpctl.messages.outputs import Advice, Alarm
 from humpctl.physics.conditions import Conditions
 from humpctl.studies.closed_loop import START_UNIX_S, hump
+from humpctl.studies.evaluation.shared_tables import SharedTables
 from humpctl.yard.loading import load_yard
 from humpctl.yard.wagons import Cut, Wagon
 from humpsim.scenario import Air, Job, Truth
@@ -31,6 +32,8 @@ DATA = Path(__file__).parent / "data"
 FIXED_SPEED = Model(advise_humping_speed=False)
 EXAMPLES = int(os.environ.get("EXAMPLES", "40"))
 CALM = Conditions(1.7, 10, 0, 0, 0)
+TABLES = SharedTables()
+"""Many tests hump the same cuts, and tables are most of their time."""
 
 
 def at(seconds):
@@ -81,7 +84,7 @@ class Run:
         return [alarm for alarm in self.of(Alarm) if alarm.active and kind in (None, alarm.kind)]
 
 
-def run_train(yard, job, truths=None, site=None, wire=None, advisor=None):
+def run_train(yard, job, truths=None, site=None, wire=None, advisor=None, build=TABLES.build):
     """`wire` stands between the yard and the advisor: it takes an event and returns those to deliver."""
     advisor = advisor or Advisor(yard, FIXED_SPEED)
     simulator = Simulator(yard, job, START_UNIX_S, site, truths)
@@ -89,7 +92,7 @@ def run_train(yard, job, truths=None, site=None, wire=None, advisor=None):
     def handle(event):
         return [output for passed in (wire(event) if wire else [event]) for output in advisor.handle(passed)]
 
-    messages = hump(simulator, handle)
+    messages = hump(simulator, handle, build)
     return Run(simulator.results, messages)
 
 

@@ -14,14 +14,13 @@ from humpctl.messages import inputs as i
 from humpctl.messages.base import timestamp
 from humpctl.messages.outputs import Advice, HumpingSpeed
 from humpctl.studies.closed_loop import START_UNIX_S, hump
-from humpctl.studies.evaluation.shared_tables import SharedTables
 from humpctl.yard.loading import load_yard
 from humpsim.scenario import site_named
 from humpsim.simulator import Simulator
-from tests.helpers import EXAMPLES, empty, job_of, loaded, restricted
+from tests.helpers import EXAMPLES, TABLES, empty, job_of, loaded, restricted
 from validation.cases import cut_of
 
-YARD, TABLES = replace(load_yard("small"), spares=("Elm",)), SharedTables()
+YARD = replace(load_yard("small"), spares=("Elm",))
 CUTS = (loaded("Ash"), empty("Fir", 2), cut_of("Elm", (1, "flat", 40), length_m=25.7), loaded("Fir", 6), empty("Birch"))
 OTHER_CUTS = (restricted("Ash"), loaded("Ash"), restricted("Elm", "careful"), *CUTS)
 SEEDED = settings(

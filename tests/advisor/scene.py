@@ -8,13 +8,10 @@ from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import Clock, Humping, TrackState, TrainList, Weather
 from humpctl.messages.outputs import Alarm, HumpState
 from humpctl.studies.closed_loop import START_UNIX_S, deliver, hump, shunt
-from humpctl.studies.evaluation.shared_tables import SharedTables
 from humpsim.engine import EngineRun, Trip
 from humpsim.scenario import Site
 from humpsim.simulator import Simulator
-from tests.helpers import Run
-
-TABLES = SharedTables()
+from tests.helpers import TABLES, Run
 
 
 class Scene:

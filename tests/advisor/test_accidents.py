@@ -11,8 +11,8 @@ from humpctl.messages.inputs import Resume, Weather
 from humpctl.modes.separation import ENTER, LEAVE, Costs, meetings
 from humpsim.results import Summary
 from humpsim.scenario import Site, site_named
-from tests.advisor.scene import TABLES, Scene
-from tests.helpers import empty, job_of, loaded, run_train, truth
+from tests.advisor.scene import Scene
+from tests.helpers import TABLES, empty, job_of, loaded, run_train, truth
 from validation.fault_trials import run_trial
 
 SPREAD = tuple(loaded(track) for track in ("1", "20", "9", "28", "3", "17", "12", "30"))

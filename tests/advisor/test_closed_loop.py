@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from humpctl.advisor.core import Advisor
-from humpctl.advisor.planning import TablesReady
+from humpctl.advisor.planning import TablesReady, build_tables
 from humpctl.messages.inputs import Humping, SectionState, TrackState, Weather
 from humpctl.messages.outputs import Alarm, Plan
 from humpctl.trains.reading import read_train
@@ -82,7 +82,7 @@ def test_other_layouts(small_yard):
 
 def test_the_same_events_give_the_same_advice(yard):
     job = job_of(yard, loaded("1"), empty("2"), loaded("1", 2))
-    assert run_train(yard, job).messages == run_train(yard, job).messages
+    assert run_train(yard, job).messages == run_train(yard, job, build=build_tables).messages
 
 
 def test_a_cut_is_held_back_when_the_one_ahead_turns_out_slow(yard):

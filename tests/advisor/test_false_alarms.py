@@ -20,8 +20,8 @@ from humpctl.studies.evaluation.lookup import tune_lookup
 from humpsim.scenario import Site, site_named
 from humpsim.simulator import Simulator
 from humpsim.traffic import jobs
-from tests.advisor.scene import TABLES, Scene
-from tests.helpers import FIXED_SPEED, Run, at, job_of, loaded, run_train
+from tests.advisor.scene import Scene
+from tests.helpers import FIXED_SPEED, TABLES, Run, at, job_of, loaded, run_train
 from validation.fault_trials import is_false
 
 

@@ -6,15 +6,13 @@ import pytest
 
 from humpctl.messages.inputs import TrainList
 from humpctl.messages.outputs import Advice, Alarm
-from humpctl.studies.evaluation.shared_tables import SharedTables
 from humpsim.results import Summary
 from humpsim.scenario import Air, Site
 from humpsim.traffic import jobs
-from tests.helpers import empty, job_of, loaded, run_train, truth
+from tests.helpers import TABLES, empty, job_of, loaded, run_train, truth
 from validation.fault_trials import run_trial
 from validation.faults import TOLD_BY, outcome_of
 
-TABLES = SharedTables()
 CUTS = (loaded("1"), empty("20"), loaded("3", 2), loaded("28"), empty("10", 2), loaded("2"), loaded("17"))
 LONGER = (*CUTS, loaded("30"), loaded("12"))
 

@@ -1,7 +1,9 @@
 """A train with more cuts than a track's change is followed for."""
 
+import pytest
+
+from humpctl.advisor import crest
 from humpctl.advisor.core import Advisor
-from humpctl.advisor.state.tuning import NEAR_CUTS
 from humpctl.messages.base import timestamp
 from humpctl.messages.inputs import TrackState
 from humpctl.messages.outputs import Plan
@@ -11,7 +13,13 @@ from humpsim.results import Summary
 from humpsim.simulator import Simulator
 from tests.helpers import FIXED_SPEED, job_of, loaded
 
+NEAR_CUTS = 10
 LAST = NEAR_CUTS + 12
+
+
+@pytest.fixture(autouse=True)
+def _few_are_near(monkeypatch):
+    monkeypatch.setattr(crest, "NEAR_CUTS", NEAR_CUTS)
 
 
 def long_job(yard):

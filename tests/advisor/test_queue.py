@@ -23,8 +23,8 @@ from humpctl.studies.closed_loop import deliver
 from humpctl.yard.loading import load_yard, yard_text
 from humpctl.yard.wagons import Cut, Wagon
 from tests.advisor.any_events import SEEDED
-from tests.advisor.scene import TABLES, Scene
-from tests.helpers import at, job_of, loaded
+from tests.advisor.scene import Scene
+from tests.helpers import TABLES, at, job_of, loaded
 
 
 def cut(track, numbers, **fields):

@@ -8,8 +8,8 @@ from humpctl.errors import InputError
 from humpctl.messages.inputs import CloseTrack, Reroute, SectionState, TrackState
 from humpctl.messages.outputs import CutRecord, Plan
 from humpsim.scenario import Site
-from tests.advisor.scene import TABLES, Scene
-from tests.helpers import job_of, loaded
+from tests.advisor.scene import Scene
+from tests.helpers import TABLES, job_of, loaded
 from validation.fault_trials import run_trial
 
 

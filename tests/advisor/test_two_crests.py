@@ -16,8 +16,8 @@ from humpctl.yard.loading import load_yard
 from humpsim.results import Summary
 from humpsim.scenario import Site
 from humpsim.two_trains import TwoTrains
-from tests.advisor.scene import TABLES, Scene
-from tests.helpers import Run, job_of, loaded
+from tests.advisor.scene import Scene
+from tests.helpers import TABLES, Run, job_of, loaded
 
 APART = (("1", "9", "5", "12", "3", "16"), ("17", "25", "21", "28", "19", "32"))
 CROSSING = (("1", "9", "5", "24", "3", "16"), ("17", "25", "12", "2", "7", "32"))

@@ -11,8 +11,8 @@ from humpctl.messages.outputs import Alarm, Plan
 from humpctl.studies.closed_loop import START_UNIX_S, hump
 from humpsim.scenario import Site
 from humpsim.simulator import Simulator
-from tests.advisor.scene import TABLES, Scene
-from tests.helpers import at, empty, job_of, loaded, restricted, truth
+from tests.advisor.scene import Scene
+from tests.helpers import TABLES, at, empty, job_of, loaded, restricted, truth
 from validation.cases import cut_of
 
 
