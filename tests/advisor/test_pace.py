@@ -1,3 +1,5 @@
+from datetime import timedelta
+
 import numpy as np
 import pytest
 
@@ -69,5 +71,7 @@ def test_a_weighbridge_corrects_the_listed_mass(exact_yard):
     plans = [message for message in before + after if isinstance(message, Plan)]
     assert plans[1].cuts[0].mode[1] < plans[0].cuts[0].mode[1] - 0.2
     for wrong, cause in (({"cut": 2, "gross_t": 50}, "not listed"), ({"cut": 1, "gross_t": 5000}, "outside 8 to 160")):
-        with pytest.raises(InputError, match=cause):
-            advisor.handle(Weighbridge(ts=TS, train_id="T", **wrong))
+        for _ in range(2):  # a refused message is no duplicate, and does not move the time on
+            with pytest.raises(InputError, match=cause):
+                advisor.handle(Weighbridge(ts=TS + timedelta(seconds=100), train_id="T", **wrong))
+    assert advisor.ts == TS

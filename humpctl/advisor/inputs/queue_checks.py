@@ -1,14 +1,17 @@
 """Refuses a message about a cut or a train that cannot be carried out, or that may be meant for another cut."""
 
+from pydantic import ValidationError
+
 from humpctl.advisor.inputs import tuning
 from humpctl.advisor.state.cut import CutState, Train
 from humpctl.advisor.state.list_edits import named_wagons
 from humpctl.advisor.state.phase import Phase
+from humpctl.advisor.state.weighed_masses import as_weighed
 from humpctl.advisor.state.yard_state import YardState
-from humpctl.errors import InputError
+from humpctl.errors import InputError, field_problems, list_problems
 from humpctl.messages import inputs as i
 from humpctl.wording import counted, some_of
-from humpctl.yard.wagons import MOST_WAGONS_IN_CUT
+from humpctl.yard.wagons import MOST_WAGONS_IN_CUT, Cut
 
 
 def check_against_queue(state: YardState, event: i.AboutCut | i.QueueCommand) -> None:
@@ -33,6 +36,15 @@ def check_against_queue(state: YardState, event: i.AboutCut | i.QueueCommand) ->
             _check_wagons(train, event)
             if isinstance(event, i.PushDown) and event.cut > train.started + 1:
                 raise InputError(f"train {train.id}: cut {train.started + 1} is the next, not cut {event.cut}")
+            if isinstance(event, i.Weighbridge) and event.cut > train.started and not train.doubt:
+                _check_mass(train.cuts[event.cut - 1].name, train.as_listed.cuts[event.cut - 1], event.gross_t)
+
+
+def _check_mass(name: str, cut: Cut, gross_t: float) -> None:
+    try:
+        as_weighed(cut, gross_t)
+    except ValidationError as error:
+        raise list_problems(f"{name} at {gross_t:g} t", field_problems(error)) from None
 
 
 def check_room(state: YardState, train_id: str) -> None:

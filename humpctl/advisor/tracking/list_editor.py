@@ -2,8 +2,8 @@
 
 from humpctl.advisor.state.cut import StoredTrain, Train
 from humpctl.advisor.state.list_edits import EditedCut, ListEdits, edited, named_wagons, wagon_keys
+from humpctl.advisor.state.weighed_masses import cut_keys, regrouped
 from humpctl.advisor.state.yard_state import YardState
-from humpctl.advisor.tracking.weighed_masses import cut_keys, regrouped
 from humpctl.messages.inputs import Join, Restrict, Split, TrainList
 from humpctl.messages.outputs import Severity
 from humpctl.wording import some_of

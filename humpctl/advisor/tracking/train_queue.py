@@ -3,18 +3,15 @@
 from collections import defaultdict
 from collections.abc import Collection
 
-from pydantic import ValidationError
-
 from humpctl.advisor.state.crest_schedule import Schedule
 from humpctl.advisor.state.cut import CutState, StoredTrain, Train
 from humpctl.advisor.state.phase import WAITING, Phase
 from humpctl.advisor.state.tuning import SLOWEST_PUSH_MPS
+from humpctl.advisor.state.weighed_masses import as_weighed, cut_keys
 from humpctl.advisor.state.yard_state import YardState
 from humpctl.advisor.tracking import tuning
 from humpctl.advisor.tracking.list_editor import ListEditor
 from humpctl.advisor.tracking.routing import change_route
-from humpctl.advisor.tracking.weighed_masses import as_weighed, cut_keys
-from humpctl.errors import field_problems, list_problems
 from humpctl.messages.inputs import (
     Humping,
     Join,
@@ -122,11 +119,6 @@ class TrainQueue:
             return
         if abs(message.gross_t / train.cuts[message.cut - 1].consist.gross_t - 1) < tuning.SAME_MASS_SHARE:
             return
-        try:
-            as_weighed(train.as_listed.cuts[message.cut - 1], message.gross_t)
-        except ValidationError as error:
-            name = f"{train.cuts[message.cut - 1].name} at {message.gross_t:g} t"
-            raise list_problems(name, field_problems(error)) from None
         train.weighed_t[cut_keys(train.as_listed.cuts)[message.cut - 1]] = message.gross_t
         self._relist(train)
 
