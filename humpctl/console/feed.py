@@ -22,7 +22,7 @@ from humpctl.yard.schematic import section_rows, track_rows
 MOST_PAGES = 100
 _BEAT_S = 0.25
 _AFTER_NEWS_S = 0.005  # the broker gets the advice first
-_BEATS_A_SURVEY = 4
+_BEATS_A_FULL_REFRESH = 4
 
 
 class Source(Protocol):
@@ -68,7 +68,7 @@ class Feed:
             self._news.clear()
             if self._pages:
                 beats += 1
-                await self._refresh(survey=beats % _BEATS_A_SURVEY == 0 or "tracks" not in self._parts)
+                await self._refresh(full=beats % _BEATS_A_FULL_REFRESH == 0 or "tracks" not in self._parts)
             else:
                 self._parts = {"yard": self._parts["yard"]}
 
@@ -87,7 +87,7 @@ class Feed:
         finally:
             self._pages.remove(woken)
 
-    async def _refresh(self, survey: bool) -> None:
+    async def _refresh(self, full: bool) -> None:
         """In small steps, so that an entry that comes meanwhile waits for one step at most."""
         source = self._source
         makers: dict[str, Callable[[], object]] = {
@@ -105,7 +105,7 @@ class Feed:
             "humps": lambda: source.advisor.hump_states,
             "alarms": lambda: source.advisor.shown_alarms,
         }
-        if survey:
+        if full:
             makers |= {
                 "tracks": lambda: source.advisor.view.tracks(),
                 "trains": lambda: source.advisor.view.trains(),

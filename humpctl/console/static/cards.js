@@ -101,7 +101,7 @@ export function showCards(state) {
   const pins = all.filter((id) => choices.pins.includes(id));
   const only = choices.onlyPinned && pins.length > 0;
   const upstream = state.yard.positions.filter((position) => !position.park).map((position) => position.id);
-  const fixed = only ? pins : all.length <= MOST_FIXED ? upstream : upstream.slice(0, MOST_FIXED);
+  const fixed = only ? pins : upstream.slice(0, MOST_FIXED);
   const rest = only ? [] : all.filter((id) => !fixed.includes(id));
   document.body.classList.toggle("pinned", only);
   place(byId("upper"), [...(state.yard.crests.length ? state.yard.crests : [null]).map((crest, index) => showSpeed(state, crest, index)), ...fixed.map((id) => showPosition(`fixed ${id}`, id, state))]);

@@ -37,22 +37,21 @@ export const inUnit = (mps) => (PER_MPS[choices.unit] ?? 1) * mps;
 
 // With miles an hour go feet and short tons.
 const us = () => choices.unit === "mph";
-export const length = (m) => `${m === null ? "?" : Math.round(us() ? m / 0.3048 : m)} ${say(us() ? "ft" : "m")}`;
-export const metres = (typed) => (us() ? 0.3048 * typed : typed);
 export const lengthUnit = () => say(us() ? "ft" : "m");
+export const length = (m) => `${m === null ? "?" : Math.round(us() ? m / 0.3048 : m)} ${lengthUnit()}`;
+export const metres = (typed) => (us() ? 0.3048 * typed : typed);
 export const mass = (t) => (t === null ? "?" : Math.round(us() ? t / 0.90718474 : t));
 export const massKey = () => (us() ? "tons" : "tonnes");
 
+const oneDecimal = (value) => value.toFixed(1).replace(".", ukrainian() ? "," : ".");
+
 // Advice is rounded down, since the slower speed is the safer.
-export function speed(mps) {
-  const tenths = Math.floor(10 * inUnit(mps) + 1e-6) / 10;
-  return tenths.toFixed(1).replace(".", ukrainian() ? "," : ".");
-}
+export const speed = (mps) => oneDecimal(Math.floor(10 * inUnit(mps) + 1e-6) / 10);
 
 // Nobody states the speed of a coupling in m/s.
 export function couplingSpeed(mps) {
   const unit = us() ? "mph" : "kmh";
-  return `${(PER_MPS[unit] * mps).toFixed(1).replace(".", ukrainian() ? "," : ".")} ${say(unit)}`;
+  return `${oneDecimal(PER_MPS[unit] * mps)} ${say(unit)}`;
 }
 
 export const clock = (unixS) => new Date(1000 * unixS).toLocaleTimeString("en-GB");

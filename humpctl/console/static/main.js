@@ -19,6 +19,7 @@ const schematic = new Schematic(byId("yard"));
 let [tab, chosenCut, socket] = ["yard", null, null];
 
 const fresh = () => performance.now() - state.heardMs < STALE_MS;
+const tabButton = (text, selected, onclick) => el("button", { role: "tab", "aria-selected": String(selected), onclick }, text);
 
 function bannerText() {
   if (!fresh()) return state.refusal ? say("refused", state.refusal) : say("noData");
@@ -46,13 +47,13 @@ function showLive() {
 
 // The list, the queue, the Cut tab and the actions are for one crest at a time.
 function showList() {
-  const choose = (index) => () => {
+  const chooseCrest = (index) => () => {
     [state.crest, chosenCut] = [index, null];
     showList();
   };
   const crests = state.yard?.crests ?? [];
   byId("crests").hidden = !crests.length;
-  byId("crests").replaceChildren(...crests.map((name, index) => el("button", { role: "tab", "aria-selected": String(index === state.crest), onclick: choose(index) }, name)));
+  byId("crests").replaceChildren(...crests.map((name, index) => tabButton(name, index === state.crest, chooseCrest(index))));
   const train = state.trains[state.crest];
   showTrain(train, chosenCut?.train_id === train?.train_id ? chosenCut?.cut : null, chooseCut);
   showActionsTrain(state);
@@ -68,7 +69,7 @@ function chooseCut(number) {
 function openTab(name) {
   tab = name;
   for (const other of TABS) byId(other).hidden = other !== tab;
-  byId("tabs").replaceChildren(...TABS.map((one) => el("button", { role: "tab", "aria-selected": String(one === tab), onclick: () => openTab(one) }, say(one))));
+  byId("tabs").replaceChildren(...TABS.map((one) => tabButton(say(one), one === tab, () => openTab(one))));
   if (!state.now) return;
   if (tab === "why") showWhy(chosenCut, state);
   if (tab === "queue") showQueue(state);

@@ -86,7 +86,7 @@ async function showReplay(key, yard, controls, picture) {
 export async function showPast(yard) {
   const answer = await fetch("api/trains").catch(() => null);
   const trains = (await answer?.json()) ?? [];
-  if (!trains.length) return byId("past").replaceChildren(el("p", { class: "dim" }, trains.detail ?? say("noPast")));
+  if (!trains.length) return byId("past").replaceChildren(el("p", { class: "dim" }, trains.detail ?? say(answer ? "noPast" : "noAnswer")));
   const [controls, picture] = [el("div", { class: "scrub" }), el("div")];
   const open = (index) => {
     rows.forEach((one, other) => one.classList.toggle("chosen", other === index));

@@ -9,15 +9,15 @@ const LENGTH_PX = 58;
 export class Schematic {
   constructor(parent) {
     this.parent = parent;
-    this.drawn = "";
   }
 
   show(yard, { occupied = [], faulty = [], moving = [], tracks = null }) {
     const { clientWidth: width, clientHeight: height } = this.parent;
     if (!width) return;
-    const key = `${yard.id} ${width} ${height} ${Boolean(tracks)}`;
-    if (key !== this.drawn) this.draw(yard, width, height, tracks ? LENGTH_PX : 0);
-    this.drawn = key;
+    const size = `${width} ${height} ${Boolean(tracks)}`;
+    // A daemon that has restarted may bring another drawing of a yard with the same id.
+    if (yard !== this.yard || size !== this.size) this.draw(yard, width, height, tracks ? LENGTH_PX : 0);
+    Object.assign(this, { yard, size });
     for (const [id, line] of this.sections) {
       const look = classes("section", yard.sections[id].position && "brake", occupied.includes(id) && "occupied", faulty.includes(id) && "faulty");
       if (line.getAttribute("class") !== look) line.setAttribute("class", look);

@@ -55,7 +55,7 @@ const WORDS = {
   role_special_mark: ["special mark", "особлива відмітка"], role_cover_code: ["cover code", "код прикриття"],
   role_cargo: ["description", "опис"], role_name: ["name or figure, only shown", "назва чи число, лише показано"],
   role_weight: ["unclear mass, only shown", "неясна маса, лише показано"], role_: ["not known, read as remarks", "невідомий, прочитано як примітки"],
-  unit_t: ["t", "т"], unit_kg: ["kg", "кг"], unit_lb: ["lb", "фунти"], unit_short_tons: ["short tons", "короткі тонни"], unit_long_tons: ["long tons", "довгі тонни"],
+  unit_t: ["t", "т"], unit_tons: ["tons", "тонни"], unit_kg: ["kg", "кг"], unit_lb: ["lb", "фунти"], unit_short_tons: ["short tons", "короткі тонни"], unit_long_tons: ["long tons", "довгі тонни"],
   unit_m: ["m", "м"], unit_cm: ["cm", "см"], unit_mm: ["mm", "мм"], unit_ft: ["ft", "фути"], unit_wagon_lengths: ["14 m units", "умовні вагони"],
   closing: ["Close or open a track", "Закрити чи відкрити колію"], close: ["Close", "Закрити"], open: ["Open", "Відкрити"], regraded: ["Regraded", "Виправлено профіль"],
   lift: ["Lift the fence", "Зняти огородження"], retarder: ["Switch a retarder out or in", "Вимкнути чи ввімкнути сповільнювач"],
@@ -76,7 +76,8 @@ const WORDS = {
   had_severe_coupling: ["severe couplings: {0}, up to {1}", "небезпечних зіткнень: {0}, до {1}"], had_hard_coupling: ["hard couplings: {0}, up to {1}", "зіткнень понад межу: {0}, до {1}"],
   had_critical_alarm: ["critical alarms: {0} ({1})", "аварійних тривог: {0} ({1})"], had_warning: ["warnings: {0} ({1})", "попереджень: {0} ({1})"],
   had_stall: ["stalled cuts: {0}", "зупинок відчепів: {0}"], had_misroute: ["misrouted wagons: {0}", "чужаків: {0}"], had_stop: ["stops: {0}, {1} s", "зупинок розпуску: {0}, {1} с"],
-  noPast: ["No train has been humped yet.", "Ще не було розпусків."], play: ["Play", "Відтворити"], pause: ["Pause", "Пауза"], replay: ["Time in the replay", "Час відтворення"],
+  noPast: ["No train has been humped yet.", "Ще не було розпусків."], noAnswer: ["The daemon does not answer.", "Демон не відповідає."],
+  play: ["Play", "Відтворити"], pause: ["Pause", "Пауза"], replay: ["Time in the replay", "Час відтворення"],
 };
 const column = (index) => Object.fromEntries(Object.entries(WORDS).map(([key, both]) => [key, both[index]]));
 export const ENGLISH = column(0);
@@ -109,7 +110,7 @@ export const UKRAINIAN_ALARMS = {
   host_clock: "Годинник сервера переставлено. Перевірте його.",
   slow_broker: "Брокер відповідає повільно. Перевірте його й мережу.",
   journal: "Журнал не записується. Звільніть або замініть диск.",
-  journal_damaged: "Журнал пошкоджено. Огородження, закриті колії та вимкнені уповільнювачі забуто: повідомте їх знову й перевірте диск.",
+  journal_damaged: "Журнал пошкоджено. Огородження, закриті колії та вимкнені сповільнювачі забуто: повідомте їх знову й перевірте диск.",
   overload: "Забагато повідомлень. Перевірте відправника.",
   internal_error: "Внутрішня помилка. Пильнуйте рекомендації.",
   self_doubt: "Відчепи котяться не так, як передбачено. Запаси збільшено. Огляньте колії.",
