@@ -44,12 +44,13 @@ def replay(
         parse_yard(text, yard or "") if text else None, text, load_settings(config).advisor if config else None
     )
     with reading(state_dir) as reader:
-        if list_trains or train or csv or report:
-            found = list(records.trains(reader))[::-1] if list_trains else [records.train_record(reader, train)]
-            if csv:
-                train_report.write_csv(found[-1], csv)
-            if report and (recorded_yard := reader.yard()):
-                train_report.write_report(found[-1], recorded_yard, report)
+        chosen = [records.train_record(reader, train)] if train or csv or report else []
+        if csv:
+            train_report.write_csv(chosen[0], csv)
+        if report and (recorded_yard := reader.yard()):
+            train_report.write_report(chosen[0], recorded_yard, report)
+        if list_trains or chosen:
+            found = list(records.trains(reader))[::-1] if list_trains else chosen
             summaries = [one.listing() for one in found]
             if as_json:
                 c.print_json({"trains": summaries})
