@@ -9,10 +9,10 @@ from humpctl.cli import common as c
 
 
 def check(
-    folder: Annotated[Path, typer.Argument(help="The site's folder, which holds humpctl.toml.")] = Path(),
-    config: Annotated[
-        Path | None, typer.Option(metavar="FILE", envvar="HUMPCTL_CONFIG", help="Or its settings.")
-    ] = None,
+    folder: Annotated[
+        Path, typer.Argument(envvar="HUMPCTL_CONFIG", help="The site's folder, which holds humpctl.toml.")
+    ] = Path(),
+    config: Annotated[Path | None, typer.Option(metavar="FILE", help="Or its settings.")] = None,
     broker: Annotated[str | None, typer.Option(metavar="URL", help="In place of the settings' broker.")] = None,
     as_json: c.JsonOption = False,
 ) -> None:
@@ -20,13 +20,14 @@ def check(
     from humpctl.service.site import SETTINGS_FILE, check_site
     from humpctl.settings import STRAY_CAUSE, load_settings, stray_variables
 
-    file = config or (folder if folder.is_file() else folder / SETTINGS_FILE)
+    file = config or (folder / SETTINGS_FILE if folder.is_dir() else folder)
     checks = check_site(load_settings(file, broker=broker))
     for name in stray_variables():
         c.warn(f"{name}: {STRAY_CAUSE}")
     if as_json:
         c.print_json({"checks": [one.model_dump() for one in checks]})
-    for one in checks if not as_json else ():
-        c.console().print(f"{'ok    ' if one.passed else 'FAILED'} {one.name}: {one.detail}", soft_wrap=True)
+    else:
+        for one in checks:
+            c.console().print(f"{'ok    ' if one.passed else 'FAILED'} {one.name}: {one.detail}", soft_wrap=True)
     if not all(one.passed for one in checks):
         raise typer.Exit(1)
