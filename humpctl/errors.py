@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -17,6 +20,14 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The input was good, but the work could not be done: a broker is away, a process died."""
+
+
+@contextmanager
+def writing(path: Path, what: str = "it") -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot write {what}: {error.strerror}") from None
 
 
 def list_problems(source: str, problems: list[str]) -> InputError:

@@ -112,12 +112,7 @@ def capacity(
         check_writable(report)
     with running(workers, scheduler, work_dir, c.console(stderr=True)) as runner:
         found = study(runner, layout, request, whole)
-    if report:
-        page_of(found).write(report)
-    if as_json:
-        c.print_json(found.model_dump())
-    else:
-        page_of(found).show(c.print_table, c.console())
+    c.print_study(page_of(found), found.model_dump(), report, as_json)
 
 
 def _within(flag: str, values: list[float] | None, least: float, most: float) -> tuple[float, ...]:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
     from humpctl.service.calibration_file import CalibrationFile
     from humpctl.settings import Settings
+    from humpctl.studies.page import Page
     from humpctl.trains.consist import ReadTrain
     from humpctl.yard.layout import Yard
 
@@ -142,6 +143,16 @@ def warn(text: str) -> None:
 
 def print_json(value: object) -> None:
     print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def print_study(page: "Page", result: object, report: Path | None, as_json: bool) -> None:
+    """Prints the page, or the result as JSON, and writes the page to `report` if that is given."""
+    if report:
+        page.write(report)
+    if as_json:
+        print_json(result)
+    else:
+        page.show(print_table, console())
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -84,11 +84,6 @@ def design(
         ),
     )
     found = study.design(layout, brief, settings.advisor.limits)
-    if report:
-        page_of(layout, brief, found, whole).write(report)
-    if as_json:
-        c.print_json(found.model_dump())
-    else:
-        page_of(layout, brief, found, whole).show(c.print_table, c.console())
+    c.print_study(page_of(layout, brief, found, whole), found.model_dump(), report, as_json)
     if found.failed:
         raise typer.Exit(1)

@@ -40,7 +40,8 @@ def gateway(
         values = asyncio.run(read_once(tag_map))
     if as_json:
         c.print_json({"tags": {f"{tag.topic}.{tag.field}": value for tag, value in values.items()}})
-    for tag, value in values.items() if not as_json else ():
-        c.console().print(f"{tag} = {'unknown' if value is None else value}", soft_wrap=True)
+    else:
+        for tag, value in values.items():
+            c.console().print(f"{tag} = {'unknown' if value is None else value}", soft_wrap=True)
     if None in values.values():
         raise typer.Exit(1)

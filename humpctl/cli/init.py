@@ -20,7 +20,7 @@ def init(
     as_json: c.JsonOption = False,
 ) -> None:
     """Write a site's starting files: settings, a yard, a sorting plan, an operator's token and a gateway's map."""
-    from humpctl.errors import InputError
+    from humpctl.errors import InputError, writing
     from humpctl.gateway.template import MAP_FILE, map_text
     from humpctl.service.site import write_site
     from humpctl.yard.loading import load_yard
@@ -30,13 +30,12 @@ def init(
     if map_file.exists():
         raise InputError(f"{folder}: it has {MAP_FILE} already; move that away, or choose another folder")
     files = [*map(str, [] if only_gateway else write_site(folder, yard)), str(map_file)]
-    try:
+    with writing(folder, "there"):
         map_file.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write there: {error.strerror}") from None
     if as_json:
         c.print_json({"files": files})
         return
-    steps = [f"Edit the first three, then run `humpctl check {folder}` and `humpctl run --config {files[0]}`."]
-    steps.append(f"To join a PLC, put its addresses in the map and run `humpctl gateway --config {map_file}`.")
-    c.console().print("\n".join([*files, *steps[only_gateway:]]), soft_wrap=True)
+    print(*files, sep="\n")
+    if not only_gateway:
+        print(f"Edit the first three, then run `humpctl check {folder}` and `humpctl run --config {files[0]}`.")
+    print(f"To join a PLC, put its addresses in the map and run `humpctl gateway --config {map_file}`.")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from humpctl.cli import common as c
-from humpctl.errors import InputError
+from humpctl.errors import InputError, writing
 from humpctl.report import period as periods
 
 if TYPE_CHECKING:
@@ -94,10 +94,8 @@ def _write(path: Path, text: str) -> None:
     if path == _OUTPUT:
         sys.stdout.buffer.write(text.encode())
         return
-    try:
+    with writing(path):
         path.write_text(text, encoding="utf-8", newline="")
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
 
 
 def _show(tables: "Tables", words: "Words", only: str | None) -> None:

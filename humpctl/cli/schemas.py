@@ -10,12 +10,10 @@ def schemas(folder: Annotated[Path, typer.Argument(help="Where to write them.")]
     """Write the AsyncAPI document, and a JSON Schema for each payload."""
     import json
 
-    from humpctl.errors import InputError
+    from humpctl.errors import writing
     from humpctl.messages.schemas import documents
 
-    try:
+    with writing(folder, "there"):
         folder.mkdir(parents=True, exist_ok=True)
         for name, document in documents().items():
             (folder / name).write_text(json.dumps(document, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write there: {error.strerror}") from None

@@ -118,13 +118,8 @@ def print_summary(summary: "WireSummary", as_json: bool, limits_mps: tuple[float
         ("entry to advice", "no advice came" if summary.latency_p50_ms is None else latency),
     ]
     if summary.pushed_down_cuts or summary.no_hump_cuts_rolled:
-        rows.insert(
-            1,
-            (
-                "cuts pushed down; no_hump cuts that rolled",
-                f"{summary.pushed_down_cuts}; {summary.no_hump_cuts_rolled}",
-            ),
-        )
+        counts = f"{summary.pushed_down_cuts}; {summary.no_hump_cuts_rolled}"
+        rows.insert(1, ("cuts pushed down; no_hump cuts that rolled", counts))
     if isinstance(summary, PlcSummary) and summary.gateway_p99_ms is not None:
         rows.append(
             (f"of that in the gateway, with its {summary.poll_ms:g} ms poll", f"{summary.gateway_p99_ms} ms p99")

@@ -22,7 +22,7 @@ def survey(
     """Show how the yard differs from its drawing, as the daemon has measured it from the traffic."""
     from humpctl.advisor.model import Model
     from humpctl.advisor.state.site import Site
-    from humpctl.errors import InputError
+    from humpctl.errors import InputError, writing
     from humpctl.studies.survey.corrected_yard import corrected_yard
     from humpctl.studies.survey.findings import findings_of
     from humpctl.studies.survey.report import page_of
@@ -36,14 +36,6 @@ def survey(
         if not found.cuts:
             raise InputError(f"{state_dir}: nothing has been measured yet, so there is nothing to correct")
         text = corrected_yard(layout, found)
-        try:
-            with out.open("x", encoding="utf-8") as written:
-                written.write(text)
-        except OSError as error:
-            raise InputError(f"{out}: cannot write the yard file: {error.strerror}") from None
-    if report:
-        page_of(layout, found).write(report)
-    if as_json:
-        c.print_json(found.model_dump())
-    else:
-        page_of(layout, found).show(c.print_table, c.console())
+        with writing(out, "the yard file"), out.open("x", encoding="utf-8") as written:
+            written.write(text)
+    c.print_study(page_of(layout, found), found.model_dump(), report, as_json)

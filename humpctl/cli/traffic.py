@@ -18,7 +18,7 @@ def traffic(
     as_json: c.JsonOption = False,
 ) -> None:
     """Count a yard's own traffic from its lists, and write a profile of it for the simulator."""
-    from humpctl.errors import InputError
+    from humpctl.errors import InputError, writing
     from humpctl.studies.traffic.counts import count
     from humpctl.studies.traffic.report import page_of
     from humpctl.trains.reading import read_train
@@ -32,15 +32,9 @@ def traffic(
     warnings = [f"{file}: {warning}" for file, read in zip(files, trains, strict=True) for warning in read.warnings]
     found = count(layout, [read.cuts for read in trains])
     if out:
-        try:
+        with writing(out, "the profile"):
             out.write_text(found.profile.as_toml(), encoding="utf-8")
-        except OSError as error:
-            raise InputError(f"{out}: cannot write the profile: {error.strerror}") from None
-    if report:
-        page_of(found).write(report)
-    if as_json:
-        c.print_json(found.model_dump() | {"warnings": warnings})
-        return
-    page_of(found).show(c.print_table, c.console())
-    for warning in warnings:
-        c.warn(warning)
+    c.print_study(page_of(found), found.model_dump() | {"warnings": warnings}, report, as_json)
+    if not as_json:
+        for warning in warnings:
+            c.warn(warning)

@@ -70,15 +70,9 @@ def trimming(
         result = {"minutes_per_wagon": minutes, "row": asdict(published.row_for(inputs))}
     result |= {"old_rule_minutes_per_wagon": OLD_RULE_MIN_PER_WAGON, "inputs": asdict(inputs)}
     if simulate or (sigma_mps is None and grade_permille is None):
+        scenario = Scenario("traffic", weather, seed, None, profile, exact=True, model=settings.advisor)
         with running(workers, scheduler, work_dir, c.console(stderr=True)) as runner:
-            found = study.sweep(
-                runner,
-                layout,
-                Scenario("traffic", weather, seed, None, profile, exact=True, model=settings.advisor),
-                inputs,
-                policy,
-                trains,
-            )
+            found = study.sweep(runner, layout, scenario, inputs, policy, trains)
         page = sweep_page(inputs, found)
         result |= {"outside_published_range": published.outside(inputs), **found.model_dump()}
     else:
@@ -86,9 +80,4 @@ def trimming(
         if unused := [option.opts[0] for option in sweeps if context.params[str(option.name)] != option.default]:
             c.warn(f"the published regression takes no {', '.join(unused)}; add --simulate")
         page = published_page(inputs)
-    if report:
-        page.write(report)
-    if as_json:
-        c.print_json(result)
-    else:
-        page.show(c.print_table, c.console())
+    c.print_study(page, result, report, as_json)

@@ -11,7 +11,7 @@ from pathlib import Path
 import aiomqtt
 from pydantic import BaseModel
 
-from humpctl.errors import InputError, RunError
+from humpctl.errors import InputError, RunError, writing
 from humpctl.messages.access import read_secret
 from humpctl.messages.broker import QOS, BrokerAddress, new_client, subscribe
 from humpctl.messages.topics import Topics
@@ -34,7 +34,7 @@ format = {SETTINGS_FORMAT}
 yard = "yard.toml"
 sorting_plan = "sorting-plan.csv"
 state_dir = "state"
-broker = "mqtt://127.0.0.1:1883"
+broker = "mqtt://127.0.0.1:1883"  # gateway.toml names it too, since the gateway may run on another machine
 http = "127.0.0.1:8040"
 
 # [access]
@@ -44,6 +44,11 @@ http = "127.0.0.1:8040"
 
 [console]
 token_file = "secrets/operator-token"
+
+# For shadow running, while the operators and the driver do not follow the advice:
+# [advisor]
+# shadow = true
+# advise_humping_speed = false
 """
 
 
@@ -67,13 +72,11 @@ def write_site(folder: Path, yard_source: str) -> list[Path]:
     }
     if there := [name for name in files if (folder / name).exists()]:
         raise InputError(f"{folder}: it has {', '.join(there)} already; choose another folder")
-    try:
+    with writing(folder, "there"):
         (folder / "secrets").mkdir(0o700, parents=True, exist_ok=True)
         for name, text in files.items():
             (folder / name).touch(0o600 if name.startswith("secrets/") else 0o644)
             (folder / name).write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write there: {error.strerror}") from None
     return [folder / name for name in files]
 
 
@@ -107,9 +110,8 @@ def _plan(settings: Settings, yard: Yard) -> str:
 def _state(settings: Settings, yard: Yard) -> str:
     if settings.state_dir is None:
         raise InputError("no state_dir is set, so there is no journal, and nothing outlasts a restart")
-    nearest = next(
-        folder for folder in (settings.state_dir.resolve(), *settings.state_dir.resolve().parents) if folder.exists()
-    )
+    state_dir = settings.state_dir.resolve()
+    nearest = next(folder for folder in (state_dir, *state_dir.parents) if folder.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"{nearest}: not a folder that this user can write in")
     CalibrationFile(settings.state_dir, yard.id).load()
@@ -117,9 +119,8 @@ def _state(settings: Settings, yard: Yard) -> str:
 
 
 def _token(settings: Settings) -> str:
-    return (
-        "set" if read_secret(settings.console.token, settings.console.token_file) else "none, so the console cannot act"
-    )
+    token = read_secret(settings.console.token, settings.console.token_file)
+    return "set" if token else "none, so the console cannot act"
 
 
 async def _broker(address: BrokerAddress, topic: str) -> str:
