@@ -61,13 +61,13 @@ def read_bytes(path: Path) -> bytes:
     return raw
 
 
-def read_text(path: Path, *, code_pages: bool = False) -> str:
-    """UTF-8 or UTF-16, with any line ends; with `code_pages`, also what older spreadsheets save."""
-    return decode_text(read_bytes(path), str(path), code_pages=code_pages)
+def read_text(path: Path) -> str:
+    """UTF-8 or UTF-16, with any line ends."""
+    return decode_text(read_bytes(path), str(path), code_pages=False)
 
 
 def decode_text(raw: bytes, source: str, *, code_pages: bool = True) -> str:
-    """As `read_text`, for bytes that came another way. `source` names them in an error."""
+    """As `read_text`, and with `code_pages` also what older spreadsheets save. `source` names it in an error."""
     _check_size(raw, source)
     text = _decode(raw, code_pages)
     if text is None or "\0" in text:
@@ -139,13 +139,18 @@ class Row:
         return self.cells.get(column, "")
 
     def number(self, column: str) -> float | None:
-        """The cell's number, with a decimal point or comma; None when it is empty."""
+        """None when the cell is empty."""
         text = self.text(column).replace("−", "-")
         if not text:
             return None
-        if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
+        if (value := plain_number(text)) is None:
             raise InputError(f"{column}: {text[:40]!r} is not a number")
         return value
+
+
+def plain_number(text: str) -> float | None:
+    """With a decimal point or comma; None if it is no number."""
+    return value if _NUMBER.fullmatch(text) and math.isfinite(value := float(text.replace(",", "."))) else None
 
 
 def parse_rows(rows: Iterable[_Row], parse: Callable[[_Row], _Parsed]) -> tuple[list[_Parsed], list[str]]:
@@ -170,15 +175,12 @@ def clean_cell(text: str) -> str:
     return text.strip() if text.isascii() else text.translate(_UNSEEN).strip()
 
 
-def _plain_names(cells: list[str]) -> list[str]:
-    return [re.sub(r"[\s-]+", "_", cell.lower()) for cell in cells]
-
-
 def read_table(path: Path, required: Collection[str]) -> list[Row]:
     """The rows under the first line that names every required column, at commas, semicolons or tabs."""
-    rows = _find_table(str(path), split_lines(read_text(path, code_pages=True), str(path)), required)
+    source = str(path)
+    rows = _find_table(source, split_lines(decode_text(read_bytes(path), source), source), required)
     if faults := [f"{row.place}: {row.fault}" for row in rows if row.fault]:
-        raise list_problems(str(path), faults)
+        raise list_problems(source, faults)
     return rows
 
 
@@ -207,7 +209,7 @@ def _find_table(source: str, readings: Iterable[Iterable[Line]], required: Colle
         lines = (line for line in reading if any(line[1]))
         for _, cells in islice(lines, MOST_LINES_ABOVE_HEADER):
             empty = False
-            header = _plain_names(cells[:MOST_COLUMNS])
+            header = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in cells[:MOST_COLUMNS]]
             found = set(required).intersection(header)
             if len(found) == len(required):
                 return _rows(source, cells[:MOST_COLUMNS], header, lines)

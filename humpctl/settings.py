@@ -116,7 +116,7 @@ def _from_file(file: Path) -> dict[str, Any]:
     """Paths in the file count from the file's own folder."""
     values = read_versioned_toml(file, SETTINGS_FORMAT)
     for name in ("yard", "state_dir", "sorting_plan"):
-        if isinstance(values.get(name), str) and (name, values[name]) not in (("yard", n) for n in BUILT_IN_YARDS):
+        if isinstance(values.get(name), str) and not (name == "yard" and values[name] in BUILT_IN_YARDS):
             values[name] = str(file.parent / Path(values[name]).expanduser())
     for table in values.values():
         for name, value in table.items() if isinstance(table, dict) else ():

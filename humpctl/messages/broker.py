@@ -126,8 +126,8 @@ class Client(aiomqtt.Client):
         return self._disconnected.done()
 
 
-def new_client(address: BrokerAddress, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
-    return Client(address, will=will)
+def new_client(address: BrokerAddress) -> aiomqtt.Client:
+    return Client(address)
 
 
 async def subscribe(client: aiomqtt.Client, filters: Iterable[str]) -> None:

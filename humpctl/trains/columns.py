@@ -39,12 +39,13 @@ def settled(
         found.append(replace(column, heading=column.heading or f"column {index + 1}", role=role))
     roles = {column.role for column in found}
     if "to_track" in roles:
-        found = [replace(each, role={"track": "standing_track"}.get(each.role, each.role)) for each in found]
+        found = [replace(each, role="standing_track") if each.role == "track" else each for each in found]
     if "mark" in roles and "wagon" not in roles and "position" in roles:
         last = max(index for index, column in enumerate(found) if column.role == "position")
         found[last] = replace(found[last], role="wagon")
     is_american = "mark" in roles or any(column.unit in _US_UNITS for column in found)
-    has_units = {role for row in rows[:1] for role, cell in _by_role(found, row) if re.search(r"\d\s*[^\d\s.,]", cell)}
+    first_row = zip(found, rows[0] if rows else (), strict=False)
+    has_units = {column.role for column, cell in first_row if re.search(r"\d\s*[^\d\s.,]", cell)}
     return [column if column.role in has_units else _with_unit(column, is_american, warnings) for column in found]
 
 
@@ -89,10 +90,6 @@ def row_of(line: int, columns: Sequence[Column], cells: Sequence[str], label: st
             fault = "two of its fields mean the same" if column.role in data else fault
             data[column.role] = cell
     return ListRow(line, data, fault, label, tuple(remarks))
-
-
-def _by_role(columns: Sequence[Column], cells: Sequence[str]) -> list[tuple[str, str]]:
-    return [(column.role, cell) for column, cell in zip(columns, cells, strict=False)]
 
 
 def _role_by_cells(role: str, cells: list[str], rows: int) -> str:

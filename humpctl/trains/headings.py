@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from humpctl.trains.listing import Column
-from humpctl.trains.phrases import parted
+from humpctl.trains.phrases import split_camel_case
 from humpctl.trains.prose import sense_of
 from humpctl.trains.quantities import LENGTH_UNITS, MASS_UNITS, UNITS_OF, is_blank
 from humpctl.trains.words import Vocabulary
@@ -24,7 +24,7 @@ def heading_words(heading: str, words: Vocabulary) -> set[str]:
     """Their meanings, with an empty one if any word is not known."""
     if len(heading) > _LONGEST or re.search(r"[;\t|]", heading):
         return {""}
-    return {found.meaning for found in words.headings.scan(parted(heading).replace("#", " nr "))}
+    return {found.meaning for found in words.headings.scan(split_camel_case(heading).replace("#", " nr "))}
 
 
 def column_of(parts: Sequence[str], words: Vocabulary, group: str = "") -> Column:

@@ -13,7 +13,7 @@ from humpctl.trains.columns import row_of, settled
 from humpctl.trains.headings import column_of
 from humpctl.trains.layouts import spread_cuts
 from humpctl.trains.listing import MOST_IN_A_TEXT, Column, Listing, ListRow, Note, check_count, whole
-from humpctl.trains.phrases import parted
+from humpctl.trains.phrases import split_camel_case
 from humpctl.trains.words import Vocabulary
 from humpctl.yard.catalogue import WagonType
 
@@ -56,7 +56,7 @@ def _fields(pairs: list[tuple[str, object]]) -> dict[str, object]:
         raise InputError(f"an object has more than {MOST_COLUMNS} fields")
     fields: dict[str, object] = {}
     for name, value in pairs:
-        if (key := parted(_text(name), "_").lower()) in fields:
+        if (key := split_camel_case(_text(name), "_").lower()) in fields:
             raise InputError(f"the field {key[:40]!r} stands twice in one object")
         fields[key] = value
     return fields

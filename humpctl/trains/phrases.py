@@ -25,8 +25,7 @@ def folded(text: str) -> str:
     return _ACCENT_OR_UMLAUT.sub("", unicodedata.normalize("NFKD", text.casefold().translate(_SPELLINGS)))
 
 
-def parted(text: str, by: str = " ") -> str:
-    """Parts the words of a program's name for something, such as `GrossWeight`."""
+def split_camel_case(text: str, by: str = " ") -> str:
     return _CAMEL_CASE.sub(by, text)
 
 

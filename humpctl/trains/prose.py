@@ -9,7 +9,7 @@ import re
 from functools import lru_cache
 from typing import Literal, get_args
 
-from humpctl.trains.phrases import parted
+from humpctl.trains.phrases import split_camel_case
 from humpctl.trains.words import Vocabulary
 
 Sense = Literal["harmless", "unknown", "permit", "careful", "mention", "doubt", "no_hump"]
@@ -72,11 +72,11 @@ def sense_of(text: str, words: Vocabulary) -> Sense:
 
 
 def meanings_in(text: str, words: Vocabulary) -> set[str]:
-    return {found.meaning for found in words.remarks.scan(parted(text))}
+    return {found.meaning for found in words.remarks.scan(split_camel_case(text))}
 
 
 def _letters(text: str, words: Vocabulary) -> str:
-    text = _NUMBER_SIGN.sub(" nr ", parted(text))
+    text = _NUMBER_SIGN.sub(" nr ", split_camel_case(text))
     letters, start = "", 0
     for found in [*_BREAK.finditer(text), None]:
         clause = text[start : found.start() if found else None]

@@ -1,10 +1,10 @@
 # ruff: noqa: RUF001
 """Masses and lengths as lists write them: with a unit, a decimal comma or grouped digits."""
 
-import math
 import re
 
 from humpctl.errors import InputError
+from humpctl.files import plain_number
 from humpctl.trains.words import Vocabulary
 from humpctl.yard.units import FOOT_M, SHORT_TON_T
 
@@ -16,7 +16,6 @@ LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": FOOT_M, "wagon_lengths"
 UNITS_OF = {"gross_t": MASS_UNITS, "load_t": MASS_UNITS, "tare_t": MASS_UNITS, "length_m": LENGTH_UNITS}
 _SMALL_UNITS = ("kg", "lb", "cm", "mm")
 _FIGURE = re.compile(r"([+-]?[\d.,][\d.,\s'’]*(?:[eE][+-]?\d+)?)(.*)")
-_PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"([1-9]\d{0,2}([\s'’.,])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 _FEET_AND_INCHES = re.compile(r"(\d{1,3})\s*(?:['’′]|ft\.?)(?:[\s-]*(\d{1,2})\s*(?:\"|″|”|''|in\.?)?)?", re.IGNORECASE)
 _LONGEST = 60
@@ -29,11 +28,9 @@ def is_blank(text: str) -> bool:
 def figure(text: str, *, large: bool = False) -> float | None:
     """None if it is no number. `54,000` is taken for thousands only where a `large` figure is expected."""
     text = text.strip()
-    if (grouped := _GROUPED.fullmatch(text)) and (large or not _PLAIN.fullmatch(text)):
+    if (grouped := _GROUPED.fullmatch(text)) and (large or plain_number(text) is None):
         text = re.sub(r"\D", "", grouped[1]) + f".{grouped[3] or 0}"
-    if not _PLAIN.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
-        return None
-    return value
+    return plain_number(text)
 
 
 def quantity(text: str, column: str, unit: str, words: Vocabulary, *, large: bool = False) -> float | None:

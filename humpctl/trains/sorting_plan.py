@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from humpctl.errors import InputError, list_problems
-from humpctl.files import DATA_DIR, Row, line_fault, parse_rows, read_bytes
+from humpctl.files import Row, line_fault, parse_rows, read_bytes
 from humpctl.trains.codes import Codes
 from humpctl.trains.headings import heading_words
 from humpctl.trains.listing import Column, whole
@@ -15,7 +15,6 @@ from humpctl.trains.totals import is_total
 from humpctl.trains.words import Vocabulary, vocabulary
 from humpctl.yard.layout import Yard
 
-SAMPLE_PLAN = DATA_DIR / "trains" / "sorting-plan.csv"
 # Fewer than five digits when a spreadsheet has dropped leading zeros; it may group them, too.
 _STATION = re.compile(r"[0-9]{1,6}|[0-9]{1,3}[\s.,'\u2019][0-9]{3}")
 _SCIENTIFIC = re.compile(r"([0-9])[.,]([0-9]{4})0*[eE]\+?0?4")  # only with every digit kept
@@ -36,10 +35,10 @@ class SortingPlan:
     names: dict[str, str] = field(default_factory=dict)
     """Tracks by squashed name."""
 
-    def track(self, destination: int | str) -> str | None:
-        if (station := station_code(str(destination))) is None:
-            name = str(destination)  # which may have a state or a siding after it
-            return self.names.get(squashed(name)) or self.names.get(squashed(re.split(r"[,(]", name)[0]))
+    def track(self, destination: str) -> str | None:
+        if (station := station_code(destination)) is None:
+            name = re.split(r"[,(]", destination)[0]  # without any state or siding after it
+            return self.names.get(squashed(destination)) or self.names.get(squashed(name))
         return next((each.track for each in self.ranges if each.from_station <= station <= each.to_station), None)
 
 

@@ -98,9 +98,10 @@ class _Search:
     def _header(self, lines: list[Line]) -> list[Line]:
         """A line with a known heading, and the lines under it that hold headings and units and no figures."""
         first, *lower = [(line, cells[:MOST_COLUMNS]) for line, cells in lines]
-        known = [cell for cell in first[1] if self._is_known(cell)]
-        header = [first] if known else []
-        for line, cells in lower if known else ():
+        if not any(map(self._is_known, first[1])):
+            return []
+        header = [first]
+        for line, cells in lower:
             filled = [cell for cell in cells if not is_blank(cell)]
             has_figure = any(map(str.isdigit, "".join(filled + first[1])))
             is_repeat = cells == first[1]

@@ -93,7 +93,7 @@ class WagonReader:
             told = TypeCode(type=told.type)  # far too light for its series' build
         if row.build:
             return TypeCode(type=text)
-        if int(row.text("wagons") or 1) > 1 and wagon_types.is_mixed(text, types, self.words):
+        if _wagon_count(row) > 1 and wagon_types.is_mixed(text, types, self.words):
             raise InputError(f"type: {text[:40]!r} does not say which wagon is which; give each wagon a row")
         if not is_blank(text):
             if (named := wagon_types.named_type(text, number, types, self.words)) is None:
@@ -129,28 +129,28 @@ class WagonReader:
         axles, length_m = self._axles(row, code.axles or kind.axles), self.figure(row, "length_m")
         code = code if axles in (None, code.axles or kind.axles) else TypeCode(type=code.type)
         axles = axles or code.axles
-        count = int(row.text("wagons") or 1)
+        count = _wagon_count(row)
         if length_m and length_m / count > _LEAST_SHARE * kind.length_m:
             length_m = round(length_m / count, 3)
         kind = row.build or self._articulated(row, code, axles, length_m) or kind
         if kind is types.get(code.type):
             kind = wagon_types.sizes_of(code.type, number, axles) or kind
         gross_t = self._gross_t(row, code, kind)
-        if self.listing.is_consist and numbering(number) == "series" and not axles:
-            axles = 8 if gross_t > _HEAVIEST_ON_FOUR_AXLES_T else None
-            if axles:
-                self._warn(row, f"{gross_t:g} t is too much for 4 axles, so 8 are assumed")
+        is_too_heavy = not axles and gross_t > _HEAVIEST_ON_FOUR_AXLES_T
+        if is_too_heavy and self.listing.is_consist and numbering(number) == "series":
+            axles = 8
+            self._warn(row, f"{gross_t:g} t is too much for 4 axles, so 8 are assumed")
         # Only a type that is called by its own name keeps it. Any other is one of the five shapes, with its own sizes.
         is_named = row.text("type").casefold() == code.type.casefold() or code.type in self.yard.wagon_types
         name = code.type if is_named else kind.like
         build = None if kind is CATALOGUE.types.get(name) else kind
-        fields = {"gross_t": gross_t, "axles": axles, "length_m": length_m or code.length_m if length_m != 0 else 0.0}
+        fields = {"gross_t": gross_t, "axles": axles, "length_m": code.length_m if length_m is None else length_m}
         wagon = Wagon.model_validate({"number": number, "type": name, "build": build} | fields)
         self._check_length(row, wagon, length_m)
         return wagon
 
     def _axles(self, row: ListRow, usual: int) -> int | None:
-        axles, count = self.figure(row, "axles"), int(row.text("wagons") or 1)
+        axles, count = self.figure(row, "axles"), _wagon_count(row)
         if axles is None:
             return None
         each = axles if axles == usual else axles / count
@@ -174,7 +174,7 @@ class WagonReader:
 
     def _gross_t(self, row: ListRow, code: TypeCode, kind: WagonType) -> float:
         gross_t, load_t, tare_t = self._masses_t(row)
-        count, usual_t = int(row.text("wagons") or 1), code.tare_t or kind.tare_t
+        count, usual_t = _wagon_count(row), code.tare_t or kind.tare_t
         sharing = 1 if any(column.each for column in self.listing.columns) else count
         if gross_t is None:
             if not tare_t:
@@ -195,6 +195,11 @@ class WagonReader:
         has_unit = self.listing.unit("length_m") or re.search(r"[^\d.,]", row.text("length_m"))
         if given_m and given_m > _LONGEST_ON_FOUR_AXLES_M and wagon.axles <= 4 and not has_unit:
             raise InputError(f"length_m: {given_m:g} may be feet or metres; give the unit in the heading")
+
+
+def _wagon_count(row: ListRow) -> int:
+    """How many wagons share the row's figures."""
+    return int(row.text("wagons") or 1)
 
 
 def _number(row: ListRow) -> str:

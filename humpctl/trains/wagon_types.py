@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from itertools import pairwise
 
-from humpctl.trains.phrases import parted
+from humpctl.trains.phrases import split_camel_case
 from humpctl.trains.wagon_numbers import numbering
 from humpctl.trains.words import Vocabulary
 from humpctl.yard.catalogue import CATALOGUE, TypeCode, WagonType
@@ -22,7 +22,7 @@ _LONGEST_UNIT_M = 19.0  # assumed, so that five units are no longer than a wagon
 def named_type(text: str, number: str, types: Mapping[str, WagonType], words: Vocabulary) -> TypeCode | None:
     if name := next((name for name in types if name.casefold() == text.casefold()), None):
         return TypeCode(type=name)
-    meanings = [found.meaning for found in words.types.scan(parted(text))]
+    meanings = [found.meaning for found in words.types.scan(split_camel_case(text))]
     if named := [meaning for meaning in meanings if meaning in types]:
         name = max(named, key=lambda name: _SHAPES.index(name) if name in _SHAPES else len(_SHAPES))
         return TypeCode(type=name, axles=counted_in(text, "axles", words))
@@ -53,7 +53,7 @@ def is_articulated(text: str, words: Vocabulary) -> bool:
 
 def says_more(text: str, words: Vocabulary) -> bool:
     """It has other words beside those of a type. One word alone is a type, or is refused."""
-    meanings = [each.meaning for each in words.types.scan(parted(text)) if not each.words.isdigit()]
+    meanings = [each.meaning for each in words.types.scan(split_camel_case(text)) if not each.words.isdigit()]
     return len(meanings) > 1 and not all(meanings)
 
 

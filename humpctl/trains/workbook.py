@@ -8,21 +8,21 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 from humpctl.errors import InputError
 from humpctl.files import clean_cell
 from humpctl.trains.sheet import Sheet
-from humpctl.trains.workbook_survey import Surveyed, survey
+from humpctl.trains.workbook_scan import ScannedSheet, scan_workbook
 
 _MOST_MERGED_CELLS = 100_000
 
 
 def read_sheets(raw: bytes, source: str) -> list[Sheet]:
-    surveyed = survey(raw, source)
+    scanned = scan_workbook(raw, source)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         about = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
-        if unseen := [each.name for each in about if each.name not in surveyed]:
+        if unseen := [each.name for each in about if each.name not in scanned]:
             raise InputError(f"{source}: a damaged workbook: the sheet {unseen[0]!r} has no part of its own")
         sheets = [
             replace(
-                _filled(book.get_sheet_by_name(each.name), surveyed[each.name], source),
+                _filled(book.get_sheet_by_name(each.name), scanned[each.name], source),
                 visible=each.visible == SheetVisibleEnum.Visible,
             )
             for each in about
@@ -34,9 +34,9 @@ def read_sheets(raw: bytes, source: str) -> list[Sheet]:
     return sheets
 
 
-def _filled(sheet: CalamineSheet, surveyed: Surveyed, source: str) -> Sheet:
+def _filled(sheet: CalamineSheet, scanned: ScannedSheet, source: str) -> Sheet:
     grid = [[_text(cell) for cell in cells] for cells in sheet.to_python(skip_empty_area=False)]
-    for (line, column), text in surveyed.unread.items():
+    for (line, column), text in scanned.unread.items():
         if 0 < line <= len(grid):
             grid[line - 1] += [""] * (column + 1 - len(grid[line - 1]))
             grid[line - 1][column] = text
@@ -51,7 +51,7 @@ def _filled(sheet: CalamineSheet, surveyed: Surveyed, source: str) -> Sheet:
     merged = {
         (row + 1, column): (top + 1, grid[top][column]) for top, end, column in spans for row in range(top + 1, end)
     }
-    return replace(surveyed.sheet, lines=list(enumerate(grid, start=1)), merged=merged)
+    return replace(scanned.sheet, lines=list(enumerate(grid, start=1)), merged=merged)
 
 
 def _text(cell: object) -> str:

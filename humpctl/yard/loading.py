@@ -87,7 +87,7 @@ def _with_crests(yard: Yard, file: YardFile) -> Yard | None:
     home_routes = {track: routes[home][track] for track, home in homes.items()}
     crests = {}
     for name, own in routes.items():
-        reached = {track: route for track, route in own.items() if _joins(route, home_routes[track])}
+        reached = {track: one for track, one in own.items() if homes[track] == name or _joins(one, home_routes[track])}
         spares = tuple(track for track in yard.spares if homes[track] == name)
         crests[name] = replace(yard, routes=reached, spares=spares, crest=name, homes=homes)
     return replace(yard, routes=home_routes, crests=crests, homes=homes)
@@ -95,10 +95,10 @@ def _with_crests(yard: Yard, file: YardFile) -> Yard | None:
 
 def _joins(route: Route, home: Route) -> bool:
     """Whether a route from the other crest gets onto the home one, which it can only do at a switch."""
-    common = [section for section in route.sections if section.id in home.section_index]
-    if route is home or not (common and common[0].is_switch):
-        return route is home
-    if (*common,) != home.sections[-len(common) :] or (*common,) != route.sections[-len(common) :]:
+    common = tuple(section for section in route.sections if section.id in home.section_index)
+    if not (common and common[0].is_switch):
+        return False
+    if common != home.sections[-len(common) :] or common != route.sections[-len(common) :]:
         raise InputError(
             f"route.sections: the routes to track {route.track} join at {common[0].id!r}, "
             "but their sections from there on differ in name, place or kind"
@@ -145,13 +145,14 @@ def _check_positions(yard: Yard) -> None:
 def _check_sensors(yard: Yard) -> None:
     for tree in yard.trees:
         for name, (first, *others) in tree.routes_past.items():
-            if name in yard.routes_through and any(name in route.placed_sensors_m for route in (first, *others)):
+            if name not in yard.routes_through:
+                for other in others:
+                    if not first.sensors_m[name] == other.sensors_m[name] <= first.parting_m(other):
+                        raise InputError(
+                            f"route.wheel_sensors: tracks {first.track} and {other.track} both have {name!r}, "
+                            "but not at one place on rails that they share. Put a track value in its id"
+                        )
+            elif any(name in route.placed_sensors_m for route in (first, *others)):
                 raise InputError(
                     f"route.wheel_sensors: {name!r} is a section's id, which names the sensor at its start"
                 )
-            for other in others if name not in yard.routes_through else ():
-                if not first.sensors_m[name] == other.sensors_m[name] <= first.parting_m(other):
-                    raise InputError(
-                        f"route.wheel_sensors: tracks {first.track} and {other.track} both have {name!r}, "
-                        "but not at one place on rails that they share. Put a track value in its id"
-                    )

@@ -2,8 +2,8 @@ import pytest
 
 from humpctl.trains.codes import Codes
 from humpctl.trains.reading import parse_train, read_train
-from humpctl.trains.sorting_plan import SAMPLE_PLAN, SortingPlan, read_sorting_plan
-from tests.trains.paper import FOLDER
+from humpctl.trains.sorting_plan import SortingPlan, read_sorting_plan
+from tests.trains.paper import FOLDER, SAMPLE_PLAN
 
 
 @pytest.fixture(scope="session")

@@ -2,6 +2,9 @@ import re
 import tomllib
 from pathlib import Path
 
+from humpctl.files import DATA_DIR
+
+SAMPLE_PLAN = DATA_DIR / "trains" / "sorting-plan.csv"
 FOLDER = Path(__file__).parent.parent / "data" / "paperwork"
 REMARKS = {
     reading: lines.splitlines()

@@ -3,14 +3,14 @@ import pytest
 from pydantic import ValidationError
 
 from humpctl.errors import InputError
-from humpctl.files import read_text
+from humpctl.files import decode_text, read_text
 from humpctl.trains.codes import Codes
 from humpctl.trains.reading import read_train
-from humpctl.trains.sorting_plan import SAMPLE_PLAN, read_sorting_plan
+from humpctl.trains.sorting_plan import read_sorting_plan
 from humpctl.trains.telegram import SAMPLE_TELEGRAMS
-from tests.trains.paper import wagons
+from tests.trains.paper import SAMPLE_PLAN, wagons
 
-TEXT_02, TEXT_904 = (read_text(path, code_pages=True) for path in SAMPLE_TELEGRAMS)
+TEXT_02, TEXT_904 = (decode_text(path.read_bytes(), path.name) for path in SAMPLE_TELEGRAMS)
 PLAN_HEADER = "from_station,to_station,track\n"
 
 
@@ -114,7 +114,7 @@ def test_a_plan_saved_on_windows(tmp_path, yard, encoding):
     path.write_text(text.replace(",", ";").replace("47000", "4,7000E+04"), encoding=encoding, newline="\r\n")
     plan = read_sorting_plan(path, yard)
     assert plan == read_sorting_plan(SAMPLE_PLAN, yard)
-    assert [plan.track(station) for station in (41000, 41999, 42000)] == ["3", "3", None]
+    assert [plan.track(station) for station in ("41000", "41999", "42000")] == ["3", "3", None]
 
 
 def test_a_wrong_plan(tmp_path, yard):

@@ -7,10 +7,9 @@ from humpctl.messages.broker import BrokerAddress, new_client, subscribe
 from humpctl.messages.inputs import TrainList
 from humpctl.messages.topics import Topics
 from humpctl.studies.processes import LOOPBACK, broker_process, find_mosquitto, free_port
-from humpctl.trains.sorting_plan import SAMPLE_PLAN
 from humpctl.trains.telegram import SAMPLE_TELEGRAMS
 from tests import helpers
-from tests.trains.paper import FOLDER
+from tests.trains.paper import FOLDER, SAMPLE_PLAN
 
 TELEGRAM = ("train", SAMPLE_TELEGRAMS[1], "--sorting-plan", SAMPLE_PLAN, "--json")
 

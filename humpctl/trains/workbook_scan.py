@@ -32,7 +32,7 @@ _MARGIN_CODE = re.compile(r'&("[^"]*"|K\w{6}|\d+|[A-Z])')
 
 
 @dataclass(frozen=True)
-class Surveyed:
+class ScannedSheet:
     unread: dict[Cell, str]
     """What to show for cells that have no value."""
     sheet: Sheet
@@ -43,23 +43,23 @@ class _TooLargeError(Exception):
     pass
 
 
-def survey(raw: bytes, source: str) -> dict[str, Surveyed]:
+def scan_workbook(raw: bytes, source: str) -> dict[str, ScannedSheet]:
     """Refuses an oversized or damaged workbook, and gives what the library would miss of each sheet."""
     try:
         parts = _unpack(raw)
         if "xl/workbook.xml" not in parts or "content.xml" in parts or "xl/workbook.bin" in parts:
             raise InputError(f"{source}: not an XLSX workbook; save it as XLSX or CSV")
-        scans: dict[str, _Scan] = {}
+        scans: dict[str, _PartScan] = {}
         for name, part in parts.items():
             if name.endswith((".xml", ".rels")) or part.lstrip().startswith(b"<?xml") or b"sheetData" in part:
-                scans[name] = _Scan(part, _MOST_ELEMENTS - sum(scan.elements for scan in scans.values()))
+                scans[name] = _PartScan(part, _MOST_ELEMENTS - sum(scan.elements for scan in scans.values()))
         if sum(scan.rows * scan.columns for scan in scans.values()) > _MOST_CELLS:
             raise _TooLargeError(f"its sheets span more than {_MOST_CELLS} cells")
         # Each cell gets its own copy of a shared text.
         longest_bytes = max(scan.longest_text_bytes for scan in scans.values())
         if longest_bytes * sum(scan.shared_texts for scan in scans.values()) > _MOST_TEXT_BYTES:
             raise _TooLargeError("its cells hold too much text")
-        return _surveyed({name: parts[name] for name in scans}, scans)
+        return _sheets({name: parts[name] for name in scans}, scans)
     except _TooLargeError as error:
         raise InputError(f"{source}: the workbook is too large: {error}") from None
     except InputError:
@@ -94,7 +94,7 @@ def _unpack(raw: bytes) -> dict[str, bytes]:
         return parts
 
 
-def _surveyed(parts: dict[str, bytes], scans: dict[str, "_Scan"]) -> dict[str, Surveyed]:
+def _sheets(parts: dict[str, bytes], scans: dict[str, "_PartScan"]) -> dict[str, ScannedSheet]:
     targets = _links(parts, "xl/workbook.xml")
     sheets = {
         targets[value]: sheet.attrib["name"]
@@ -113,7 +113,7 @@ def _surveyed(parts: dict[str, bytes], scans: dict[str, "_Scan"]) -> dict[str, S
         for linked in sorted(set(_links(parts, part).values()) & parts.keys() - seen):
             seen.add(linked)
             _add_comments_and_boxes(ElementTree.fromstring(parts[linked]), sheet)
-        found[name] = Surveyed(scan.unread, sheet)
+        found[name] = ScannedSheet(scan.unread, sheet)
     return found
 
 
@@ -158,7 +158,7 @@ def _cell_at(reference: str) -> Cell:
     return int(found[2]), column - 1
 
 
-class _Scan:
+class _PartScan:
     """One pass over one XML part. Only cells with content count, since spreadsheets format far beyond their data."""
 
     def __init__(self, part: bytes, most_elements: int) -> None:
