@@ -6,7 +6,6 @@ import typer
 
 from humpctl.cli import common as c
 from humpctl.errors import InputError
-from humpctl.studies import options as o
 from humpctl.studies.capacity.station import Station
 
 _RESTRICTED_PCT = 2.0  # assumed, since the standard traffic has none
@@ -60,11 +59,11 @@ def capacity(
     engine_day_cost: Annotated[float, c.number("In the same money.", 0, 1e12)] = Station.engine_day_cost,
     weather: c.WeatherOption = "mild",
     seed: c.SeedOption = 1,
-    traffic: o.TrafficFile = None,
-    report: o.Report = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    work_dir: o.WorkDir = None,
+    traffic: c.TrafficOption = None,
+    report: c.ReportOption = None,
+    workers: c.WorkersOption = None,
+    scheduler: c.SchedulerOption = None,
+    work_dir: c.WorkDirOption = None,
     yard: c.SiteYardOption = None,
     as_json: c.JsonOption = False,
     config: c.ConfigOption = None,

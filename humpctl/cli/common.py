@@ -75,6 +75,19 @@ RestrictedWagonsOption = Annotated[float, number("The chance that a wagon in suc
 EngineRunsOption = Annotated[bool, typer.Option(help="After each train the engine runs down to a track and back.")]
 TemperatureOption = Annotated[float, number("Air temperature.", -70, 60)]
 WindOption = Annotated[float, number("Wind speed.", 0, 50)]
+ReportOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a self-contained HTML report.")]
+WorkersOption = Annotated[int | None, typer.Option(min=1, help="Processes; one for each core by default.")]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+]
+WorkDirOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Keep finished work here for later runs. By default it is kept only to resume."),
+]
+TrafficOption = Annotated[
+    Path | None,
+    typer.Option("--traffic", metavar="FILE", help="A profile from `humpctl traffic`, in place of standard traffic."),
+]
 
 
 def site_of(yard: str | None, config: Path | None, **flags: object) -> tuple["Yard", "Settings"]:

@@ -7,7 +7,6 @@ import typer
 
 from humpctl.cli import common as c
 from humpctl.cli.simulate import print_summary, warn_if_no_train_is_made_up
-from humpctl.studies.options import TrafficFile
 
 if TYPE_CHECKING:
     from humpctl.messages.base import Message
@@ -31,7 +30,7 @@ def demo(
     sorting_plan: c.SortingPlanOption = None,
     restricted_trains: c.RestrictedTrainsOption = 0,
     restricted_wagons: c.RestrictedWagonsOption = 0.2,
-    profile: TrafficFile = None,
+    profile: c.TrafficOption = None,
     engine_runs: c.EngineRunsOption = True,
     config: c.ConfigOption = None,
 ) -> None:

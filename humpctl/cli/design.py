@@ -6,7 +6,6 @@ import typer
 
 from humpctl.cli import common as c
 from humpctl.cli.capacity import FailureShare, FixedMinutes, PushUp, Throat
-from humpctl.studies import options as o
 from humpctl.studies.capacity.station import Station
 
 _WAGONS_A_TRACK = 80  # a day; assumed
@@ -46,7 +45,7 @@ def design(
     approach_curve_n_per_kn: Annotated[float, c.number("Resistance of curves and switches under it.", 0, 20)] = 0,
     engine_force_n: Annotated[float, c.number("At starting; a ChME3's by default.", 1, 5e6)] = 226_000,
     engine_weight_kn: Annotated[float, c.number("A ChME3's by default.", 1, 1e5)] = 1206.63,
-    report: o.Report = None,
+    report: c.ReportOption = None,
     yard: c.SiteYardOption = None,
     as_json: c.JsonOption = False,
     config: c.ConfigOption = None,

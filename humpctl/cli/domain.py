@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from humpctl.cli import common as c
-from humpctl.studies import options as o
 
 if TYPE_CHECKING:
     from humpctl.modes.domain import Domain
@@ -30,7 +29,7 @@ def domain(
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="Settings, for the limits.")] = None,
     yard: c.SiteYardOption = None,
     as_json: c.JsonOption = False,
-    report: o.Report = None,
+    report: c.ReportOption = None,
 ) -> None:
     """Show a cut's domain of admissible braking modes, and how it moves with humping speed and weather."""
     from humpctl.advisor.state.basis import Basis, prior_trial

@@ -5,7 +5,6 @@ from typing import Annotated, Literal
 import typer
 
 from humpctl.cli import common as c
-from humpctl.studies import options as o
 
 _DEFAULT_TRAINS = {"trio": 1200, "traffic": 40}
 
@@ -36,13 +35,13 @@ def evaluate(
     ] = None,
     exact: Annotated[bool, typer.Option("--exact", help="Tell humpctl that the yard is just as drawn.")] = False,
     seed: c.SeedOption = 1,
-    report: o.Report = None,
-    workers: o.Workers = None,
+    report: c.ReportOption = None,
+    workers: c.WorkersOption = None,
     yard: c.SiteYardOption = None,
     as_json: c.JsonOption = False,
-    traffic: o.TrafficFile = None,
-    scheduler: o.Scheduler = None,
-    work_dir: o.WorkDir = None,
+    traffic: c.TrafficOption = None,
+    scheduler: c.SchedulerOption = None,
+    work_dir: c.WorkDirOption = None,
     config: c.ConfigOption = None,
     crest: c.CrestOption = None,
 ) -> None:

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from humpctl.cli import common as c
-from humpctl.studies.options import TrafficFile
 
 if TYPE_CHECKING:
     from humpctl.yard.units import Units
@@ -29,7 +28,7 @@ def simulate(
     sorting_plan: c.SortingPlanOption = None,
     restricted_trains: c.RestrictedTrainsOption = 0,
     restricted_wagons: c.RestrictedWagonsOption = 0.2,
-    profile: TrafficFile = None,
+    profile: c.TrafficOption = None,
     engine_runs: c.EngineRunsOption = True,
     plc: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A gateway's map: play its PLC too, on loopback.")

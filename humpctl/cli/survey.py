@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from humpctl.cli import common as c
-from humpctl.studies import options as o
 
 
 def survey(
@@ -14,7 +13,7 @@ def survey(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a corrected yard file, which must be new.")
     ] = None,
-    report: o.Report = None,
+    report: c.ReportOption = None,
     yard: c.StateYardOption = None,
     as_json: c.JsonOption = False,
     crest: c.CrestOption = None,

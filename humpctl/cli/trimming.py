@@ -5,7 +5,6 @@ from typing import Annotated
 import typer
 
 from humpctl.cli import common as c
-from humpctl.studies import options as o
 
 _FOR_THE_SWEEP = ("policy", "trains", "weather", "seed")
 
@@ -30,11 +29,11 @@ def trimming(
     ] = None,
     weather: c.WeatherOption = "mild",
     seed: c.SeedOption = 1,
-    traffic: o.TrafficFile = None,
-    report: o.Report = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    work_dir: o.WorkDir = None,
+    traffic: c.TrafficOption = None,
+    report: c.ReportOption = None,
+    workers: c.WorkersOption = None,
+    scheduler: c.SchedulerOption = None,
+    work_dir: c.WorkDirOption = None,
     yard: c.SiteYardOption = None,
     as_json: c.JsonOption = False,
     config: c.ConfigOption = None,

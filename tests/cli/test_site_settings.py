@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from humpctl.advisor.model import Model
+from humpctl.settings import load_settings
 from humpctl.yard.loading import load_yard
 from humpsim.traffic import jobs, load_profile
 from tests.helpers import cli, json_of
@@ -41,3 +43,29 @@ def test_a_profile_keeps_the_lists_lengths_axles_and_masses(capsys, monkeypatch,
     made = jobs(yard, 12, 1, traffic=load_profile(tmp_path / "profile.toml", yard))
     wagons = {(w.type, w.gross_t, w.coupled_length_m, w.axles) for job in made for cut in job.cuts for w in cut.wagons}
     assert wagons == {("hopper", 130, 18, 4), ("flat", 40, 14, 2), ("na-well-8", 200, 62, 8)}
+
+
+def test_traffic_reads_lists_with_the_sites_own_words(capsys, monkeypatch, tmp_path):
+    (tmp_path / "site.toml").write_text('format = 1\nyard = "small"\n[telegram.words]\nheadings.track = ["spoor"]\n')
+    (tmp_path / "list.csv").write_text("wagon,type,gross_t,spoor\n1,tank,80,Ash\n2,tank,80,Fir\n")
+    flags = ("traffic", tmp_path / "list.csv", "--json")
+    assert cli(capsys, monkeypatch, *flags, "--yard", "small").returncode == 2
+    assert json_of(cli(capsys, monkeypatch, *flags, "--config", tmp_path / "site.toml"))["cuts"] == 2
+
+
+def test_a_new_sites_shadow_lines_need_only_be_uncommented(capsys, monkeypatch, tmp_path):
+    assert cli(capsys, monkeypatch, "init", tmp_path, "--yard", "small").returncode == 0
+    *lines, table, shadow, speed = (file := tmp_path / "humpctl.toml").read_text().splitlines()
+    assert not load_settings(file).advisor.shadow
+    file.write_text("\n".join([*lines, *(line.removeprefix("# ") for line in (table, shadow, speed))]))
+    assert load_settings(file).advisor == Model(shadow=True, advise_humping_speed=False)
+
+
+def test_check_takes_a_named_site_before_that_of_the_environment(capsys, monkeypatch, tmp_path):
+    for name in "ab":
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "humpctl.toml").write_text(f'format = 1\nyard = "missing-{name}.toml"\n')
+    monkeypatch.setenv("HUMPCTL_CONFIG", str(tmp_path / "a/humpctl.toml"))
+    assert "missing-a" in cli(capsys, monkeypatch, "check").stderr
+    assert "missing-b" in cli(capsys, monkeypatch, "check", tmp_path / "b").stderr
+    assert "missing-b" in cli(capsys, monkeypatch, "check", "--config", tmp_path / "b/humpctl.toml").stderr

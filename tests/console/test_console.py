@@ -19,6 +19,7 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 from humpctl.advisor.core import Advisor
+from humpctl.console.feed import layout_of
 from humpctl.messages.inputs import Humping, Input, SectionState, TrackState
 from humpctl.messages.topics import encode, short_topic
 from humpctl.studies.closed_loop import START_UNIX_S, hump
@@ -265,6 +266,22 @@ def test_another_sites_page_cannot_read_the_feed_and_programs_still_get_json(sit
 
 def advised_mps(site):
     return wait_until(lambda: site.yard.payloads("humping-speed")[-1]["speed_mps"])
+
+
+def test_past_trains_that_cannot_be_fetched_are_not_said_to_be_none(page):
+    page.route("**/api/trains", lambda route: route.abort())
+    page.get_by_role("tab", name="Past trains").click()
+    expect(page.locator("#past")).to_have_text("The daemon does not answer.")
+
+
+def test_a_yard_that_changes_under_the_same_id_is_drawn_again(page):
+    script = """async (yards) => {
+      const { Schematic } = await import("/console/schematic.js");
+      const box = document.getElementById("yard"), schematic = new Schematic(box);
+      return yards.map((yard) => (schematic.show(yard, {}), box.querySelectorAll("*").length));
+    }"""
+    before, after = page.evaluate(script, [layout_of(one) | {"id": "x"} for one in (YARD, load_yard("small"))])
+    assert 0 < after < before
 
 
 def test_language_unit_theme_and_pins_are_kept_and_fit_a_tablet(site, page):

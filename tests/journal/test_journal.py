@@ -97,6 +97,8 @@ def test_a_train_is_exported_and_its_text_stays_text(shift, cli, tmp_path):
     page = (tmp_path / "t.html").read_text()
     assert ("<svg" in page, "section_fault" in page, "1<b>" in page) == (True, True, False)
     assert "no humped train 'X'" in cli(shift, "--train", "X").stderr
+    assert cli(shift, "--list", "--train", "=1+1<b>", "--csv", tmp_path / "listed.csv").returncode == 0
+    assert (tmp_path / "listed.csv").read_bytes() == (tmp_path / "t.csv").read_bytes()
 
 
 @pytest.mark.parametrize(

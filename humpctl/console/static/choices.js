@@ -38,7 +38,8 @@ export const inUnit = (mps) => (PER_MPS[choices.unit] ?? 1) * mps;
 // With miles an hour go feet and short tons.
 const us = () => choices.unit === "mph";
 export const lengthUnit = () => say(us() ? "ft" : "m");
-export const length = (m) => `${m === null ? "?" : Math.round(us() ? m / 0.3048 : m)} ${lengthUnit()}`;
+export const inLengthUnit = (m) => (us() ? m / 0.3048 : m);
+export const length = (m) => `${m === null ? "?" : Math.round(inLengthUnit(m))} ${lengthUnit()}`;
 export const metres = (typed) => (us() ? 0.3048 * typed : typed);
 export const mass = (t) => (t === null ? "?" : Math.round(us() ? t / 0.90718474 : t));
 export const massKey = () => (us() ? "tons" : "tonnes");

@@ -1,5 +1,5 @@
 // Why a cut got its advice: its domain, the limit that binds, and its curves beside its neighbours'.
-import { choices, inUnit, phrase, say, speed } from "./choices.js";
+import { choices, inLengthUnit, inUnit, lengthUnit, phrase, say, speed } from "./choices.js";
 import { byId, classes, el, svg } from "./dom.js";
 
 function ticks(low, high) {
@@ -45,14 +45,17 @@ function drawCurves(box, why, yard, nowS) {
   const all = why.curves.flatMap((curve) => [...curve.seen, ...curve.expected]);
   if (!all.length) return;
   const positions = yard.positions.filter((position) => why.positions.includes(position.id));
-  plot(box, all.map(([, s]) => s - nowS), [0, ...all.map(([m]) => m)], [say("s"), say("m")], (x, y) => [
-    ...positions.map((one) => svg("rect", { class: "zone", x: 44, width: Math.max(box.clientWidth - 54, 0), y: y(one.to_m), height: y(one.from_m) - y(one.to_m) })),
-    ...why.curves.flatMap((curve) => {
-      const line = (kind) => svg("polyline", { class: classes("curve", kind, curve.cut === why.cut && "own"), points: curve[kind].map(([m, s]) => `${x(s - nowS)},${y(m)}`).join(" ") });
-      const first = curve.seen[0] ?? curve.expected[0];
-      return first ? [line("seen"), line("expected"), svg("text", { x: x(first[1] - nowS), y: y(first[0]) + 14, "text-anchor": "middle" }, curve.cut)] : [];
-    }),
-  ]);
+  plot(box, all.map(([, s]) => s - nowS), [0, ...all.map(([m]) => inLengthUnit(m))], [say("s"), lengthUnit()], (x, yInUnit) => {
+    const y = (m) => yInUnit(inLengthUnit(m));
+    return [
+      ...positions.map((one) => svg("rect", { class: "zone", x: 44, width: Math.max(box.clientWidth - 54, 0), y: y(one.to_m), height: y(one.from_m) - y(one.to_m) })),
+      ...why.curves.flatMap((curve) => {
+        const line = (kind) => svg("polyline", { class: classes("curve", kind, curve.cut === why.cut && "own"), points: curve[kind].map(([m, s]) => `${x(s - nowS)},${y(m)}`).join(" ") });
+        const first = curve.seen[0] ?? curve.expected[0];
+        return first ? [line("seen"), line("expected"), svg("text", { x: x(first[1] - nowS), y: y(first[0]) + 14, "text-anchor": "middle" }, curve.cut)] : [];
+      }),
+    ];
+  });
 }
 
 export async function showWhy(chosen, state) {
