@@ -1,6 +1,7 @@
 """Alarms that would be false stay off, and the judge of false alarms knows every kind."""
 
 import math
+from dataclasses import replace
 from typing import get_args
 
 import pytest
@@ -93,3 +94,14 @@ def test_a_park_exit_that_is_timed_far_faster_than_unbraked_is_no_measurement():
     assert timed(7.5) == pytest.approx((3.0, 0.2))
     assert timed(5.0) is None
     assert timed(7.5, lag_sigma_s=1.0)[1] == pytest.approx(math.hypot(0.2, 0.45))
+
+
+def test_a_cut_that_the_next_one_pushes_through_a_retarder_does_not_make_it_weak(exact_yard):
+    """The train ignores the stop before a full track. A cut is braked hard for that, and the next runs into it."""
+    scene, job = Scene(exact_yard, FIXED_SPEED), next(jobs(exact_yard, 1, 5001, first=14))
+    run = scene.hump(replace(job, cuts=job.cuts[:23], humping_speed_mps=2.2))
+    pushed = run.results[15]
+    assert pushed.caught_up
+    assert pushed.passages[1].exit_mps > run.advices(16)[1].exit_speed_mps + 1
+    assert not run.raised("weak_retarder")
+    assert not scene.advisor.power_fractions

@@ -151,6 +151,8 @@ class Run:
     checked_sections: int = 0
     crowded_in: str | None = None
     """A section that it was due in before the cut ahead had cleared it."""
+    closed_up: bool = False
+    """It has shared a section with another cut, which may since have pushed it or had its retarder."""
     late_for: str | None = None
     """The section whose edge it should have made by now. That may yet prove to be the section's fault."""
     strayed_in: str | None = None
@@ -255,6 +257,11 @@ class Run:
     def rated_v2(self, position: Position) -> float:
         """What the position can take off the square of its speed."""
         return 2 * self.estimate.course.ground.gravity_mps2 * self.estimate.course.energy_height_m(position)
+
+    def close_up_on(self, ahead: "Run | None", section: str) -> None:
+        self.crowded_in = section
+        for run in filter(None, (self, ahead)):
+            run.closed_up = run.troubled = True
 
     def give_up(self) -> None:
         """No more is awaited of it."""

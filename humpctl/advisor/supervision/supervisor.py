@@ -36,7 +36,9 @@ class Supervisor:
                 state.change_conditions()
 
     def judge_retarders(self, exits: list[MeasuredExit], slipping: list[Run]) -> None:
-        changed = sum(map(self._retarders.judge, exits))
+        """Not by cuts that have closed up. A false verdict would move the braking, and more cuts would close up."""
+        changed = sum(self._retarders.judge(measured) for measured in exits if not measured.run.closed_up)
+        slipping = [run for run in slipping if not run.closed_up]
         for run in slipping:
             self._retarders.take_slips(run)
         if changed or slipping:

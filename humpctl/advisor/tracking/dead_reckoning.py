@@ -63,14 +63,15 @@ def _enter_unseen(state: YardState, run: Run, now_s: float) -> Reckoned | None:
     if now_s <= mean_s + sigmas * sigma_s:
         return None
     early_s = mean_s - tuning.HIDDEN_AFTER_SIGMAS * sigma_s - tuning.CLOSE_S
-    crowded = _shows_a_vehicle(state, circuit) and _held_by_one_ahead(state, run, circuit.id, early_s)
+    holder = _holder(state, run, circuit.id, early_s) if _shows_a_vehicle(state, circuit) else None
+    crowded = holder is not None
     if not run.started and not crowded:
         return None  # the next section will show it, if it has come
     run.next_edge, run.troubled = edge + 1, True
     run.unseen.add(index)
     if crowded:
         run.shared.add(index)
-        run.crowded_in = circuit.id
+        run.close_up_on(holder, circuit.id)
     # A switch cannot throw while it is occupied.
     ahead = state.circuits.lies_for(circuit.id) or route
     strayed = crowded and ahead.branch_after(index) != route.branch_after(index)
@@ -100,7 +101,7 @@ def _stray_unseen(state: YardState, run: Run, now_s: float) -> Reckoned | None:
     run.unseen.add(index + 1)
     run.shared.add(index + 1)
     note_passing(state.circuits, run, index + 1)
-    run.crowded_in = section
+    run.close_up_on(state.run_of(ahead), section)
     return Reckoned(run, section, strayed=True)
 
 
@@ -108,9 +109,10 @@ def _shows_a_vehicle(state: YardState, circuit: Circuit) -> bool:
     return circuit.occupied and not circuit.fault and not state.hump.blind
 
 
-def _held_by_one_ahead(state: YardState, run: Run, section: str, at_s: float) -> bool:
+def _holder(state: YardState, run: Run, section: str, at_s: float) -> Run | None:
+    """The cut ahead, if it was still in the section at that time."""
     for ahead in reversed(state.runs[: state.runs.index(run)]):
         if (index := ahead.route.section_index.get(section)) is not None:
             left_s = ahead.estimate.passed_s(ahead.route.sections[index].to_m + ahead.span_m)
-            return left_s is None or left_s > at_s
-    return False
+            return ahead if left_s is None or left_s > at_s else None
+    return None
