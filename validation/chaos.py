@@ -132,9 +132,9 @@ def _settings(host: Host) -> dict[str, object]:
     """What the operator has set, by the topic of its command, as the host's console shows it."""
     picture, found = host.picture(), dict[str, object]()
     for name in _COMMANDED:
-        track, out = picture["tracks"][name], picture["now"]["powers"].get(f"park-{name}") == 0
+        track, power = picture["tracks"][name], picture["now"]["powers"].get(f"park-{name}")
         found |= {f"close-track/{name}": track["closed"], f"fence/{name}": track["skate_m"]}
-        found[f"switch-out/park-{name}"] = out
+        found[f"switch-out/park-{name}"] = power == {"percent": 0, "estimated": False}
     return found
 
 
