@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from humpctl.errors import InputError
+from humpctl.errors import writing
 from humpctl.files import DATA_DIR
 
 if TYPE_CHECKING:
@@ -63,27 +63,19 @@ class Page:
 
 def check_writable(path: Path) -> None:
     """Before long work, so that none is wasted. It leaves no empty file behind."""
-    try:
+    with writing(path, "the report"):
         existed = path.exists()
         path.open("a").close()
         if not existed:
             path.unlink()
-    except OSError as error:
-        raise _unwritable(path, error) from None
 
 
 def write_html(path: Path, template: str, **values: object) -> None:
     from jinja2 import Environment, FileSystemLoader
 
     pages = Environment(loader=FileSystemLoader(DATA_DIR / "templates"), autoescape=True)
-    try:
+    with writing(path, "the report"):
         path.write_text(pages.get_template(template).render(values), encoding="utf-8")
-    except OSError as error:
-        raise _unwritable(path, error) from None
-
-
-def _unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(f"{path}: cannot write the report: {error.strerror}")
 
 
 def svg(draw: Callable[["Figure"], None], height_in: float) -> str:

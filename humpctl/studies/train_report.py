@@ -7,7 +7,7 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader
 
-from humpctl.errors import InputError
+from humpctl.errors import writing
 from humpctl.files import DATA_DIR
 from humpctl.journal.records import TrainRecord
 from humpctl.yard.layout import Yard
@@ -84,7 +84,5 @@ def _curves(train: TrainRecord, yard: Yard) -> str:
 
 
 def _write(path: Path, text: str) -> None:
-    try:
+    with writing(path):
         path.write_text(text, encoding="utf-8", newline="")
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
